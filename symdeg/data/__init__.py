@@ -1,0 +1,7 @@
+"""Readings of units that wear: `Paths`, the readers that build it, and the bundled data sets."""
+
+from symdeg.data import datasets
+from symdeg.data.paths import Paths
+from symdeg.data.steps import Steps
+
+__all__ = ["Paths", "Steps", "datasets"]

@@ -1,0 +1,291 @@
+"""`Paths`: the readings of several units over time."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from html import escape
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symdeg.data.grid import infer_resolution
+from symdeg.data.origin import Options, Origin, Start, locate, start_is_reading
+from symdeg.data.readings import Readings, arrange, check, freeze, label_array, plain_label
+from symdeg.data.record import ROLES, Parts, from_record, to_record
+from symdeg.data.steps import Steps, step_ends, steps_of
+from symdeg.data.threshold import failure_levels, first_crossings
+from symdeg.data.words import counted, listed, quoted, shown
+from symdeg.errors import DataError, DataWarning, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def settle(
+    readings: Readings, options: Options, names: Mapping[str, str], notes: Iterable[str] = (), *, strict: bool = False
+) -> Parts:
+    """Leave out the units without a step and find the origin of wear. If `strict`, refuse a doubtful start."""
+    idle = readings.counts <= start_is_reading(readings, options)
+    if idle.all():
+        raise DataError("There is no step: no unit has a reading after its start. Give at least one later reading.")
+    if idle.any():
+        units = listed(readings.labels[idle], int(idle.sum()))
+        notes = (*notes, message := f"Left out for having no reading after the start: unit {units}.")
+        warn(message, DataWarning)
+        readings = readings.take(np.flatnonzero(~idle))
+    origin, doubt = locate(readings, options)
+    if doubt and strict:
+        raise DataError(doubt)
+    if doubt:
+        warn(doubt, DataWarning)
+    return readings, origin, options, {role: names.get(role, role) for role in ROLES}, tuple(notes)
+
+
+def assemble(parts: Parts, **known: Any) -> "Paths":
+    """A `Paths` from checked parts. `known` presets cached members."""
+    paths = object.__new__(Paths)
+    vars(paths).update(zip(_PARTS, parts, strict=True), **known)
+    return paths
+
+
+_PARTS = ("_readings", "_origin", "_options", "_names", "_notes")
+
+
+class Paths:
+    """Readings of a signal, one for each `unit` and `time`, in any order. Immutable.
+
+    A unit's start is its reading at time 0. Without one it is `start`: a number, a mapping by unit, or "first"
+    for the unit's first reading; failing that it is 0. `direction` is "rising" or "falling", `transform` may be
+    "log", and `resolution` is the step of the gauge. What is inferred is said in `notes`.
+
+    *Wear* is the transformed signal less its start, signed so that it rises. `steps` holds its increments.
+    """
+
+    _readings: Readings
+    _origin: Origin
+    _options: Options
+    _names: dict[str, str]
+    _notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        unit: Any,
+        time: ArrayLike,
+        value: ArrayLike,
+        *,
+        stress: ArrayLike | None = None,
+        start: Start = None,
+        direction: str | None = None,
+        transform: str | None = None,
+        resolution: float | None = None,
+    ) -> None:
+        options = Options.checked(start, direction, transform, resolution)
+        vars(self).update(zip(_PARTS, settle(arrange(unit, time, value, stress), options, {}), strict=True))
+
+    @cached_property
+    def unit(self) -> np.ndarray:
+        """The label of each reading's unit."""
+        freeze(unit := np.repeat(self.units, self._readings.counts))
+        return unit
+
+    @property
+    def time(self) -> np.ndarray:
+        return self._readings.time
+
+    @property
+    def value(self) -> np.ndarray:
+        return self._readings.value
+
+    @property
+    def stress(self) -> np.ndarray | None:
+        return self._readings.stress
+
+    @property
+    def units(self) -> np.ndarray:
+        """The labels of the units, in the order of every per-unit array."""
+        return self._readings.labels
+
+    @property
+    def n_units(self) -> int:
+        return len(self.units)
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self._origin.starts
+
+    @property
+    def direction(self) -> str:
+        return "falling" if self._origin.falling else "rising"
+
+    @property
+    def transform(self) -> str | None:
+        return self._options.transform
+
+    @cached_property
+    def resolution(self) -> float | None:
+        """The step of the gauge as given, else the spacing of the readings' grid; None if they are on none."""
+        return self._options.resolution or infer_resolution(self.value)
+
+    @property
+    def names(self) -> Mapping[str, str]:
+        """The names of the columns, under the keys "unit", "time", "value" and "stress"."""
+        return MappingProxyType(self._names)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Everything that was assumed, taken or dropped."""
+        inferred = self._options.resolution is None and self.resolution is not None
+        grid = [f"The readings lie on a grid of {shown(self.resolution)}, taken as the gauge's resolution."] * inferred
+        return (*self._notes, *self._origin.notes, *grid)
+
+    @cached_property
+    def steps(self) -> Steps:
+        return steps_of(self._readings, self._origin)
+
+    def index(self, label: Any) -> int:
+        """The place of a unit in `units`. Its label may be given as text."""
+        place = self._places.get(plain_label(label))
+        if place is None:
+            raise DataError(f"There is no unit {quoted(label)}. The units are {listed(self.units, self.n_units, 10)}.")
+        return place
+
+    @cached_property
+    def _places(self) -> dict[Any, int]:
+        places = {label: place for place, label in enumerate(self.units.tolist())}
+        return {str(label): place for label, place in places.items()} | places
+
+    def distances(self, threshold: float | str) -> np.ndarray:
+        """Each unit's wear to failure, for a level in the file's units or a share of the start such as "80%"."""
+        return self._origin.wear(failure_levels(threshold, self.units, self._origin), self.starts)
+
+    def to_level(self, wear: ArrayLike, start: ArrayLike) -> np.ndarray:
+        """The level, in the file's units, of a unit that began at `start` and has this much wear."""
+        change = np.asarray(wear, dtype=float) * (-1 if self._origin.falling else 1)
+        return np.multiply(start, np.exp(change)) if self._origin.log else np.add(start, change)
+
+    def crossings(self, threshold: float | str) -> tuple[np.ndarray, np.ndarray]:
+        """For each unit, the interpolated time of its first crossing and True, or its last time and False."""
+        return first_crossings(self.steps, self.distances(threshold))
+
+    def describe_steps(self, mask: ArrayLike, limit: int = 5) -> str:
+        """The units, times and file rows of the steps where `mask` is true."""
+        chosen, steps, rows = np.flatnonzero(mask), self.steps, self._readings.rows
+        entries = np.flatnonzero(step_ends(self._readings, self._origin))
+        places = [
+            f"unit {shown(self.units[steps.unit[step]])} from time {shown(steps.begin[step])} to "
+            + shown(steps.end[step])
+            + ("" if rows is None else f" (row {rows[entries[step]]})")
+            for step in chosen[:limit]
+        ]
+        return "; ".join(places + [f"and {len(chosen) - limit} more"] * (len(chosen) > limit))
+
+    def select(self, labels: Iterable[Any]) -> "Paths":
+        """These units, in this order. A label given again makes another unit, named like "3#2"."""
+        labels = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
+        places = np.array([self.index(label) for label in labels], dtype=np.intp)
+        if not len(places):
+            raise DataError("No unit was selected. Give at least one label.")
+        readings = self._readings.take(places)
+        names, copies = readings.labels.tolist(), Counter[int]()
+        for position, place in enumerate(places.tolist()):
+            label = names[position]
+            copies[place] += 1
+            while copies[place] > 1 and names[position] in self._places:
+                names[position] = f"{label}#{copies[place]}"
+                copies[place] += names[position] in self._places
+        origin = replace(self._origin, starts=self.starts[places], measured=self._origin.measured[places])
+        options = replace(self._options, direction=self.direction)
+        if isinstance(options.start, dict):
+            options = replace(options, start=dict(zip(names, origin.starts.tolist(), strict=True)))
+        parts = replace(readings, labels=label_array(names)), origin, options, self._names, self._notes
+        return assemble(parts, resolution=self.resolution)
+
+    def rescale(self, time: float = 1, value: float = 1) -> "Paths":
+        """The same readings in other units: times multiplied by `time`, and levels by `value`."""
+        names, notes, options = dict(self._names), list(self._notes), self._options
+        for role, factor in ("time", time), ("value", value):
+            if not (isinstance(factor, int | float | np.number) and 0 < factor < np.inf):
+                raise DataError(f"The factor for {role} must be a positive number, not {quoted(factor)}.")
+            if factor != 1:
+                names[role] += f" × {factor:g}"
+                notes.append(f"Each {role} was multiplied by {factor:g} after it was read.")
+        with np.errstate(over="ignore"):
+            readings = replace(self._readings, time=self.time * time, value=self.value * value)
+        check(readings)
+        if isinstance(options.start, dict):
+            options = replace(options, start={label: float(level * value) for label, level in options.start.items()})
+        elif isinstance(options.start, float):
+            options = replace(options, start=float(options.start * value))
+        options = replace(options, resolution=options.resolution and float(options.resolution * value))
+        parts = readings, replace(self._origin, starts=self.starts * value), options, names, tuple(notes)
+        return assemble(parts, resolution=self.resolution and float(self.resolution * value))
+
+    def replace(self, **options: Any) -> "Paths":
+        """A copy with other arguments of `Paths`. A new column has one entry for each reading, in their order here."""
+        columns = {role: options.pop(role) for role in ROLES if role in options}
+        if unknown := options.keys() - vars(self._options).keys():
+            raise DataError(f"Paths has no option {quoted(min(unknown))}. It has {', '.join(vars(self._options))}.")
+        readings = self._readings
+        if columns:
+            readings = arrange(**({role: getattr(self, role) for role in ROLES} | columns), rows=readings.rows)
+        return assemble(settle(readings, Options.checked(**vars(self._options) | options), self._names, self._notes))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The readings in long form, in columns named unit, time, value and, if there is one, stress."""
+        import pandas as pd
+
+        return pd.DataFrame({role: getattr(self, role) for role in ROLES if getattr(self, role) is not None})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, in types that JSON holds exactly."""
+        return to_record(tuple(vars(self)[name] for name in _PARTS), self.resolution)
+
+    @staticmethod
+    def from_dict(record: Mapping[str, Any]) -> "Paths":
+        parts, resolution = from_record(record)
+        return assemble(parts, resolution=resolution)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("Paths is immutable. Use .replace() for a changed copy.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if name in (*_PARTS, "resolution")}
+
+    def __eq__(self, other: object) -> bool:
+        """Equal readings and equal wear, wherever they were read from."""
+        if not isinstance(other, Paths):
+            return NotImplemented
+        members = (*ROLES, "starts", "direction", "transform", "resolution")
+        same = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in members)
+        return same and np.array_equal(self._origin.measured, other._origin.measured)
+
+    def __hash__(self) -> int:
+        return hash((len(self), self.n_units, float(self.value[-1])))
+
+    def _summary(self) -> list[str]:
+        def span(column: np.ndarray) -> str:
+            return " to ".join(dict.fromkeys(f"{end:.6g}" for end in (column.min(), column.max())))
+
+        names = {role: shown(name) for role, name in self._names.items()}
+        return [
+            f"{counted(self.n_units, 'unit')}, {counted(len(self), 'reading')}",
+            f"{names['time']} {span(self.time)}",
+            f"{names['value']} {self.direction} from {span(self.starts)}" + " (log scale)" * self._origin.log,
+            *([] if self.stress is None else [f"{names['stress']} {span(self.stress)}"]),
+        ]
+
+    def __repr__(self) -> str:
+        return f"<Paths: {'; '.join(self._summary())}>"
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        return f"<div><p><strong>Paths</strong>: {escape('; '.join(self._summary()))}</p><ul>{notes}</ul></div>"
