@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import factorial, log, pi
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,7 +27,7 @@ def restore(values: Array, shape: tuple[int, ...]) -> Array:
     return values.reshape(shape)[()]
 
 
-def fill(out: Array, where: NDArray[np.bool_], route: Callable[..., Array], *arguments: Array) -> None:
+def fill(out: Array, where: NDArray[np.bool_], route: Callable[..., Array], *arguments: NDArray[Any]) -> None:
     """Set `out` to `route(*arguments)` at the chosen points only, a block at a time to bound the memory."""
     index = where.nonzero()[0]
     for start in range(0, index.size, _BLOCK):

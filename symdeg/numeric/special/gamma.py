@@ -29,7 +29,7 @@ from symdeg.numeric.special.stirling import digamma_excess, log_poisson
 _NODES, _WEIGHTS = gauss_legendre(32)
 _SMALL = 2.0  # up to this x, power series take the place of the integral
 _TERMS = np.arange(25.0)  # 2^25 / 25! = 2e-18
-_SCIPY_SHAPE = 500.0  # beyond it SciPy loses digits in the tails, and from 1e6 all of them
+_SCIPY_SHAPE = 400.0  # beyond it SciPy loses digits in the tails, and from 1e6 all of them
 
 
 def log_gamma_p(a: ArrayLike, x: ArrayLike) -> Array:
@@ -76,13 +76,14 @@ def _inside(a: Array, x: Array) -> NDArray[np.bool_]:
 def _log_tail(a: ArrayLike, x: ArrayLike, upper: bool) -> Array:
     shape, (a, x) = flatten(a, x)
     # Each point costs one call of SciPy, for the tail away from a; the other tail is its complement.
-    below = x < a
-    above = ~below
-    tail = np.empty(a.shape)
-    tail[below] = special.gammainc(a[below], x[below])
-    tail[above] = special.gammaincc(a[above], x[above])
-    out = np.where(above if upper else below, np.log(tail), np.log1p(-tail))
+    side = x < a
+    below, above = side.nonzero()[0], (~side).nonzero()[0]
+    p, q = special.gammainc(a[below], x[below]), special.gammaincc(a[above], x[above])
+    out = np.empty(a.shape)
+    out[below], out[above] = (np.log1p(-p), np.log(q)) if upper else (np.log(p), np.log1p(-q))
+    tail = np.concatenate([p, q])
     if a.size and not (tail.min() > 1e-300 and tail.max() < 0.9 and a.max() <= _SCIPY_SHAPE):
+        tail[below], tail[above] = p, q
         # Within 4.5 standard deviations SciPy uses Temme's expansion, which is sound for any shape.
         trusted = (tail > np.where(a > _SCIPY_SHAPE, 1e-5, 1e-300)) & (tail < 0.9)
         inside = _inside(a, x)
@@ -136,7 +137,8 @@ def _log_slope_integral(a: Array, x: Array) -> Array:
 
 def _series(a: Array, x: Array) -> Array:
     """x^k / ((a + 1) ... (a + k)) for k >= 1: P(a, x) is the sum of the Poisson terms of order a + k (DLMF 8.7.1)."""
-    return np.cumprod(x[:, None] / (a[:, None] + 1 + _TERMS), axis=1)
+    ratios: Array = x[:, None] / (a[:, None] + 1 + _TERMS)
+    return ratios.cumprod(axis=1)
 
 
 def _log_lower_series(a: Array, x: Array) -> Array:
