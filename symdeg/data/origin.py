@@ -77,7 +77,7 @@ def locate(readings: Readings, options: Options) -> tuple[Origin, str | None]:
     """The origin of wear, and the reason to doubt it if a start of 0 was assumed against the look of the data."""
     measured = start_is_reading(readings, options)
     first = readings.value[readings.first]
-    starts, notes = _starts(readings, options, measured)
+    starts, notes = given_starts(readings, options, measured)
     log = options.transform == "log"
     if log:
         check_positive(readings, starts)
@@ -114,7 +114,7 @@ def check_positive(readings: Readings, starts: np.ndarray) -> None:
         )
 
 
-def _starts(readings: Readings, options: Options, measured: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def given_starts(readings: Readings, options: Options, measured: np.ndarray) -> tuple[np.ndarray, list[str]]:
     first, start = readings.value[readings.first], options.start
     if isinstance(start, str):
         return first, ["Each unit starts at its first reading, and its wear is counted from the time of that reading."]

@@ -98,12 +98,12 @@ def rank_labels(labels: list[Label]) -> tuple[np.ndarray, np.ndarray]:
     return label_array(distinct), np.array([places[label] for label in labels], dtype=np.intp)
 
 
-def _numbers(column: Any, name: str, copy: bool) -> np.ndarray:
+def _numbers(column: Any, name: str) -> np.ndarray:
     try:
         given = np.asarray(column)
         if given.dtype.kind in "mMc":
             raise TypeError(f"they are of type {given.dtype}")
-        numbers = given.astype(float, copy=copy)
+        numbers = given.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
         raise DataError(
             f"`{name}` must hold real numbers ({error}). For dates or text, put the columns in a DataFrame "
@@ -124,7 +124,7 @@ def _unit_column(unit: Any) -> np.ndarray:
     return column.astype(str) if column.dtype.kind in "SMm" else column
 
 
-def _runs(unit: np.ndarray) -> np.ndarray:
+def run_starts(unit: np.ndarray) -> np.ndarray:
     """Where each run of equal labels begins."""
     try:
         changes = unit[1:] != unit[:-1]
@@ -147,13 +147,11 @@ def _rank_runs(heads: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndar
     return rank_labels(labels)
 
 
-def arrange(
-    unit: Any, time: Any, value: Any, stress: Any = None, rows: np.ndarray | None = None, *, copy: bool = True
-) -> Readings:
+def arrange(unit: Any, time: Any, value: Any, stress: Any = None, rows: np.ndarray | None = None) -> Readings:
     """Checked and sorted readings. Rows that come in order are not sorted again."""
-    columns = {"time": _numbers(time, "time", copy), "value": _numbers(value, "value", copy)}
+    columns = {"time": _numbers(time, "time"), "value": _numbers(value, "value")}
     if stress is not None:
-        columns["stress"] = _numbers(stress, "stress", copy)
+        columns["stress"] = _numbers(stress, "stress")
     columns["unit"] = _unit_column(unit)
     shape = columns["time"].shape
     for name in {"unit", "stress"} & columns.keys():
@@ -165,7 +163,7 @@ def arrange(
     if shape == (0,):
         raise DataError("There are no readings. Give at least one reading after time 0.")
     unit = columns.pop("unit")
-    runs = _runs(unit)
+    runs = run_starts(unit)
     labels, ranks = _rank_runs(unit[runs], runs)
     return arrange_runs(labels, ranks, runs, columns, rows)
 
@@ -175,7 +173,7 @@ def arrange_runs(
 ) -> Readings:
     """As `arrange`, where the entries from `runs[i]` up to the next run belong to unit `labels[ranks[i]]`."""
     edges = np.append(runs, len(columns["time"]))
-    _check_numbers(Readings(labels[ranks], edges, **columns, rows=rows))
+    check_numbers(Readings(labels[ranks], edges, **columns, rows=rows))
     readings = Readings(labels, edges, **columns, rows=rows)
     if len(ranks) > len(labels) or (ranks[1:] < ranks[:-1]).any():
         codes = np.repeat(ranks, np.diff(edges))
@@ -188,7 +186,7 @@ def arrange_runs(
 
 def check(readings: Readings) -> None:
     """Refuse readings, said to be in order, that `arrange` would not have produced."""
-    _check_numbers(readings)
+    check_numbers(readings)
     _check_order(readings)
 
 
@@ -209,7 +207,7 @@ def _check_order(readings: Readings) -> None:
         )
 
 
-def _check_numbers(readings: Readings) -> None:
+def check_numbers(readings: Readings) -> None:
     for name in ("time", "value", "stress"):
         column = getattr(readings, name)
         if column is None:

@@ -6,7 +6,7 @@ from itertools import islice
 
 def option(name: str) -> str:
     """An option as both Python and the command line spell it."""
-    return f"{name}= (--{name})"
+    return f"{name}= (--{name.replace('_', '-')})"
 
 
 def shown(item: object) -> str:

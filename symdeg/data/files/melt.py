@@ -1,0 +1,183 @@
+"""From columns with known roles to one entry for each reading."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from symdeg.data.files.cells import Column, Dialect
+from symdeg.data.files.dates import MICROSECONDS
+from symdeg.data.files.names import is_summary
+from symdeg.data.files.roles import Roles
+from symdeg.data.readings import label_array
+from symdeg.data.words import counted, listed, option, quoted, shown
+from symdeg.errors import DataError, DataWarning, warn
+
+
+@dataclass
+class Entries:
+    """Readings in the file's order. Entry i belongs to unit `labels[codes[i]]`."""
+
+    labels: np.ndarray
+    codes: np.ndarray
+    columns: dict[str, np.ndarray]  # time, value and perhaps stress
+    rows: np.ndarray
+    calendar: bool  # times are microseconds since 1970, still to be counted from each unit's first date
+
+
+@dataclass
+class Melter:
+    """Reads block after block, and tallies the rows that it skips."""
+
+    roles: Roles
+    dialect: Dialect
+    time_unit: str
+    stress_by_unit: Any = None
+    skipped: dict[str, tuple[int, list[int]]] = field(default_factory=dict)
+
+    def entries(self, table: list[Column]) -> Entries:
+        roles, named = self.roles, {column.name: column for column in table}
+        values = [named[name] for name in roles.values]
+        rows, count = values[0].rows, len(values)
+        across = Column("header", pa.chunked_array([list(roles.values)]), np.ones(count, dtype=int), self.dialect)
+        time = named[roles.time] if roles.time else across
+        grid = np.stack([column.numbers for column in values]) if count > 1 else values[0].numbers[None]
+        if roles.layout == "wide":
+            labels, codes = across.labels[0], across.labels[1][:, None]
+            if len(labels) < count or codes.min() < 0:
+                raise DataError("Two columns name the same unit, or one names none. Give each its own name.")
+        elif roles.unit:
+            labels, codes = named[roles.unit].labels
+        else:
+            labels, codes = label_array([1]), np.zeros(1, dtype=np.intp)
+        present = ~np.isnan(grid)
+        keep = self._data_rows(table, named, present.any(axis=0))
+        times = time.numbers if roles.time else time.numbers[:, None]
+        _refuse_unreadable([time] if roles.time else [], keep & present.any(axis=0), "a time")
+        _refuse_unreadable(values, keep, "a number")
+        if not roles.time and np.isnan(times).any():
+            raise DataError("The header of a transposed table must hold numbers or dates of one kind. Correct it.")
+        if (empty := keep & ~present).any():
+            self._skip("with no reading" if count == 1 else "with an empty cell, in part", rows[empty.any(axis=0)])
+        present &= keep
+        if roles.time and (undated := np.isnan(times) & present.any(axis=0)).any():
+            raise DataError(f"Row {rows[np.argmax(undated)]} has a reading but no time. Fill it in, or remove the row.")
+        if roles.unit and codes.min() < 0:
+            codes = self._fill_units(codes, keep, present.any(axis=0), rows)
+        whole = bool(present.all())
+
+        def flat(array: np.ndarray) -> np.ndarray:
+            array = np.broadcast_to(array, grid.shape)
+            return array.ravel() if whole else array[present]
+
+        columns = {"time": flat(times), "value": flat(grid)}
+        if time.kind == "date":
+            origin = "each unit's first date" if time.calendar else "h:mm:ss"
+            self.dialect.note(f"Times are in {self.time_unit}, from {origin}; time_unit= (--time-unit) sets another.")
+            if not time.calendar:
+                columns["time"] = columns["time"] / MICROSECONDS[self.time_unit]
+        entries = Entries(labels, flat(codes), columns, flat(rows), time.calendar)
+        if roles.stress:
+            _refuse_unreadable([named[roles.stress]], keep & present.any(axis=0), "a number")
+            columns["stress"] = self._fill_stress(flat(named[roles.stress].numbers), entries)
+        elif isinstance(self.stress_by_unit, Mapping):
+            columns["stress"] = self._given_stress(entries)
+        return entries
+
+    def _data_rows(self, table: list[Column], named: dict[str, Column], has_value: np.ndarray) -> np.ndarray:
+        """All rows but the empty ones, remarks (no time and no value) and summaries such as "Total"."""
+        rows, roles = table[0].rows, self.roles
+        timed = ~np.isnan(named[roles.time].numbers) if roles.time else has_value
+        summary = np.zeros(len(rows), dtype=bool)
+        if roles.unit and (labels := named[roles.unit].labels[0]).dtype == object:
+            summary = np.isin(named[roles.unit].labels[1], np.flatnonzero([is_summary(label) for label in labels]))
+        for entry in np.flatnonzero(has_value & ~timed)[:1000]:
+            summary[entry] |= any(is_summary(column.cell(entry)) for column in table[:10])
+        self._skip("of totals or averages", rows[summary])
+        if (idle := ~timed & ~has_value & ~summary).any():
+            written = np.zeros(int(idle.sum()), dtype=bool)
+            for column in table[:10]:
+                part = Column(column.name, column.cells.filter(pa.array(idle)), rows[idle], self.dialect)
+                written |= part.labels[1] >= 0
+            self._skip("of text", rows[idle][written])
+            self._skip("with nothing", rows[idle][~written])
+        return ~summary & ~idle
+
+    def _skip(self, kind: str, rows: np.ndarray) -> None:
+        if len(rows):
+            count, first = self.skipped.get(kind, (0, []))
+            self.skipped[kind] = count + len(rows), (first + rows[:5].tolist())[:5]
+
+    def notes(self) -> tuple[str, ...]:
+        skips = (
+            f"Skipped {counted(count, 'row')} {kind}: row {listed(first, count)}."
+            for kind, (count, first) in self.skipped.items()
+        )
+        return (*self.dialect.notes, *skips)
+
+    def _fill_units(self, codes: np.ndarray, keep: np.ndarray, needed: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Merged cells name a unit once, on its first row. Any other blank is a mistake."""
+        blank = needed & keep & (codes < 0)
+        if not blank.any():
+            return codes
+        labelled = keep & (codes >= 0)
+        above = np.maximum.accumulate(np.where(labelled, np.arange(len(codes)), -1))
+        if (above[blank] < 0).any() or np.bincount(codes[labelled]).max() > 1:
+            raise DataError(f"Row {rows[np.argmax(blank)]} has a reading but no unit. Fill it in, or remove the row.")
+        self.dialect.note("Each unit is named only on its first row; the rows below it were taken as that unit's.")
+        return codes[above]
+
+    def _fill_stress(self, stress: np.ndarray, entries: Entries) -> np.ndarray:
+        """A blank is harmless at time 0, which ends no step, and clear where the unit has only one stress."""
+        blank = np.isnan(stress)
+        if not blank.any():
+            return stress
+        low, high = np.full((2, len(entries.labels)), np.nan)
+        np.fmin.at(low, entries.codes, stress)
+        np.fmax.at(high, entries.codes, stress)
+        unclear = blank & (low != high)[entries.codes] & (entries.columns["time"] != 0)
+        if unclear.any() or blank.all():
+            row = entries.rows[np.argmax(unclear)]
+            raise DataError(f"Row {row} has a reading but no stress. Fill it in, or ignore the column: stress=False.")
+        self.dialect.note("Empty cells of the stress were filled from the unit's other rows.")
+        return np.where(blank, np.where(np.isnan(low), np.nanmin(low), low)[entries.codes], stress)
+
+    def _given_stress(self, entries: Entries) -> np.ndarray:
+        given = {str(label).strip(): level for label, level in self.stress_by_unit.items()}
+        levels = np.full(len(entries.labels), np.nan)
+        for code in np.unique(entries.codes):
+            try:
+                levels[code] = given[str(entries.labels[code])]
+            except (KeyError, TypeError, ValueError):
+                raise DataError(
+                    f"{option('stress')} has no number for unit {shown(entries.labels[code])}. Add one."
+                ) from None
+        self.dialect.note("Each unit's stress is as given.")
+        return levels[entries.codes]
+
+
+def _refuse_unreadable(columns: list[Column], rows: np.ndarray, expected: str) -> None:
+    for column in columns:
+        if column.kind == "date" and expected != "a time":
+            raise DataError(f"Column {quoted(column.name)} holds dates, not numbers. Choose another column.")
+        if (bad := column.unreadable & rows).any():
+            more = f" (nor are {int(bad.sum()) - 1} more cells)" if bad.sum() > 1 else ""
+            setting = option("dayfirst" if column.kind == "date" else "decimal")
+            raise DataError(
+                f"{column.place(int(np.argmax(bad)))} is not {expected}{more}. Correct the cell, or empty it if "
+                f"nothing was measured; if the whole column is misread, set {setting}."
+            )
+
+
+def warn_of_twins(labels: np.ndarray, dialect: Dialect) -> None:
+    """Labels that differ only in case, spaces or leading zeros are probably one unit, typed twice."""
+    seen: dict[str, object] = {}
+    for label in labels.tolist() if labels.dtype == object else []:
+        twin = seen.setdefault(str(label).casefold().replace(" ", "").lstrip("0"), label)
+        if twin is not label:
+            message = f"{quoted(twin)} and {quoted(label)} were taken as two units. If they are one, spell them alike."
+            dialect.note(message)
+            warn(message, DataWarning)
+            return

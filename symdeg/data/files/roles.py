@@ -1,0 +1,315 @@
+"""Decide the layout of a table and the role of each column: by option, then by name, then by the data's shape."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from symdeg.data.files.cells import Column, kind_of
+from symdeg.data.files.names import hint, stem
+from symdeg.data.words import listed, option, quoted
+from symdeg.errors import DataError, DataWarning, warn
+
+LAYOUTS = ("long", "wide", "transposed")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Names of columns. `values` has one for each unit if wide, and one for each time if transposed."""
+
+    layout: str
+    unit: str | None
+    time: str | None
+    values: tuple[str, ...]
+    stress: str | None
+
+
+def assign(columns: list[Column], unit: Any, time: Any, value: Any, stress: Any, layout: str | None) -> Roles:
+    """The role of each column, with a note on what was taken. `stress=False` takes none."""
+    if layout is not None and not (isinstance(layout, str) and layout in LAYOUTS):
+        raise DataError(f"{option('layout')} must be 'long', 'wide' or 'transposed', not {quoted(layout)}.")
+    if not columns or not len(columns[0].rows):
+        raise DataError("The table has no readings. It needs a row for each reading, or a column for each unit.")
+    chooser = _Chooser(columns)
+    no_stress = stress is False or isinstance(stress, Mapping)
+    chooser.unit, chooser.time = chooser.claim(unit, "unit"), chooser.claim(time, "time")
+    chooser.values = [
+        c for name in (value if isinstance(value, list) else [value]) if (c := chooser.claim(name, "value"))
+    ]
+    chooser.stress = None if no_stress else chooser.claim(stress, "stress")
+    layout = layout or chooser.layout()
+    getattr(chooser, layout)()
+    roles = chooser.roles(layout, no_stress)
+    _note(roles, columns)
+    return roles
+
+
+def _names(columns: list[Column]) -> str:
+    return listed((quoted(column.name) for column in columns), len(columns), 8)
+
+
+def _note(roles: Roles, columns: list[Column]) -> None:
+    values = listed(map(quoted, roles.values), len(roles.values), 3)
+    taken = [f"{quoted(name)} as the {role}" for role in ("unit", "time") if (name := getattr(roles, role))]
+    whole = {"long": "the value", "wide": "one unit each", "transposed": "the readings at those times"}[roles.layout]
+    taken.append(f"{values} as {whole}" + (" of a single unit" if roles.layout == "long" and not roles.unit else ""))
+    taken.append(f"{quoted(roles.stress)} as the stress" if roles.stress else "no column as a stress")
+    columns[0].dialect.note(f"Took {', '.join(taken[:-1])}, and {taken[-1]}.")
+    used = {roles.unit, roles.time, roles.stress, *roles.values}
+    if unused := [column for column in columns if column.name not in used and column.kind != "empty"]:
+        columns[0].dialect.note(f"Columns not used: {_names(unused)}.")
+
+
+def _present(column: Column) -> np.ndarray:
+    return column.numbers[np.isfinite(column.numbers)]
+
+
+def _repeats(column: Column) -> bool:
+    """Could these be labels: text or whole numbers, each seen twice on average or left blank below its first row?"""
+    if column.kind == "number" and hint(column.name) != "unit" and (_present(column)[:1000] % 1).any():
+        return False
+    return column.kind != "date" and 2 * len(column.labels[0]) <= len(column.rows)
+
+
+def _counts_rows(column: Column) -> bool:
+    numbers = np.sort(_present(column))
+    return len(numbers) > 2 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+
+
+class _Chooser:
+    """Hands out the free columns. `long`, `wide` and `transposed` fill the roles that are still open."""
+
+    def __init__(self, columns: list[Column]) -> None:
+        self.columns = columns
+        self.free = {column: hint(column.name) for column in columns if column.kind != "empty"}
+        self.unit: Column | None = None
+        self.time: Column | None = None
+        self.stress: Column | None = None
+        self.values: list[Column] = []
+        self.single = False
+
+    def claim(self, name: Any, role: str) -> Column | None:
+        """The column that an option names, by its name or by its position from 1."""
+        if name is None:
+            return None
+        known = {str(place): column for place, column in enumerate(self.columns, 1)}
+        known |= {column.name.casefold(): column for column in self.columns}
+        known |= {column.name: column for column in self.columns}
+        text = " ".join(str(name).split())
+        column = known.get(text) or known.get(text.casefold())
+        if column is None:
+            raise DataError(f"There is no column {quoted(name)}. Give {option(role)} one of {_names(self.columns)}.")
+        if column not in self.free:
+            fault = "is empty" if column.kind == "empty" else "was given for two roles"
+            raise DataError(f"Column {quoted(column.name)} {fault}. Give {option(role)} another.")
+        return self.take(column)
+
+    def take(self, column: Column) -> Column:
+        self.free.pop(column, None)
+        return column
+
+    def hinted(self, *hints: str | None) -> list[Column]:
+        return [column for column, role in self.free.items() if role in hints]
+
+    def numeric(self) -> list[Column]:
+        return [column for column in self.free if column.kind == "number"]
+
+    def only(self, candidates: list[Column], role: str) -> Column:
+        if len(candidates) == 1:
+            return self.take(candidates[0])
+        cause = (
+            f"It is ambiguous which column is the {role}: " if candidates else f"No column looks like the {role} among "
+        )
+        raise DataError(f"{cause}{_names(candidates or self.columns)}. Name it with {option(role)}.")
+
+    def time_by_name(self) -> None:
+        named = [column for column in self.hinted("time") if column.kind == "number"]
+        named = named or [column for column in self.free if column.kind == "date"]
+        if self.time is None and named:
+            self.time = self.only(named, "time")
+
+    def layout(self) -> str:
+        headed_by_times = [column for column in self.free if kind_of(column.name) in ("number", "date")]
+        if len(headed_by_times) >= 2 and not self.time and (self.unit or self.hinted("unit")):
+            return "transposed"
+        self.time_by_name()
+        if len(self.values) > 1:
+            return "wide"
+        numeric = self.numeric()
+        family, size = Counter(stem(column.name) for column in numeric).most_common(1)[0] if numeric else ("", 0)
+        numbered = size >= 2 and family not in ("v", "x", "var", "col", "column", "field")
+        labels = [c for c in self.free if not (numbered and stem(c.name) == family and c.kind == "number")]
+        labels = [c for c in labels if self.free[c] in ("unit", None) and _repeats(c) and len(c.labels[0]) > 1]
+        named = [c for c in self.hinted("unit") if not (numbered and stem(c.name) == family)]
+        time = self.time or (numeric[0] if numeric else None)
+        distinct = time is not None and len(np.unique(_present(time)[:20_000])) == len(_present(time)[:20_000])
+        if self.unit or self.values or (len(named) == 1 and _repeats(named[0])) or (labels and not distinct):
+            return "long"
+        if numbered:
+            return "wide"
+        signals = [column for column in numeric if self.free[column] != "stress" and column is not time]
+        if not distinct or len(signals) <= 1 or any(column.kind == "text" for column in labels):
+            return "long"
+        if labels or self.hinted("value", "signal", "load"):
+            raise DataError(
+                f"It is ambiguous whether {_names(signals)} are units or different quantities. For one column a "
+                f"unit give layout='wide' (--layout wide); or name the columns with {option('unit')}, "
+                f"{option('time')} and {option('value')}."
+            )
+        return "wide"
+
+    def wide(self) -> None:
+        if self.unit:
+            raise DataError(f"A wide table has no column of units. Leave out {option('unit')} or {option('layout')}.")
+        self.time_by_name()
+        numeric = self.numeric()
+        if self.time is None:
+            # Without a name to go by, the time is the one column not named like the rest, or the evenly spaced first.
+            stems = Counter(stem(column.name) for column in numeric)
+            odd = [column for column in numeric if stems[stem(column.name)] == 1]
+            odd = odd if len(odd) == 1 and len(stems) == 2 and self.free[odd[0]] is None else []
+            gaps = np.diff(np.sort(_present(numeric[0]))) if numeric else np.zeros(0)
+            even = len(gaps) > 1 and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=1e-6, atol=0)
+            self.time = self.only(odd or numeric[: int(even)], "time")
+        self.values = self.values or self._series()
+
+    def transposed(self) -> None:
+        named = self.hinted("unit") or [column for column in self.columns[:1] if column in self.free]
+        self.unit = self.unit or self.only(named, "unit")
+        self.values = self.values or [self.take(c) for c in list(self.free) if kind_of(c.name) in ("number", "date")]
+        if not self.values or self.time:
+            raise DataError(f"In a transposed table the header holds the times. Give another {option('layout')}.")
+
+    def _series(self) -> list[Column]:
+        """The columns of a wide table that are units: not a summary, a stress or a row number."""
+        stems = Counter(stem(column.name) for column in self.free)
+        family = [column for column in self.free if stems[stem(column.name)] > 1]
+        others = [c for c in self.numeric() if stems[stem(c.name)] == 1 and self.free[c] not in ("summary", "stress")]
+        others = [c for c in others if not (family and self.free[c] == "load")]
+        chosen = {c for c in family + others if c.kind == "number" or any(kind_of(s) == "number" for s in c.sample)}
+        if self.columns[0] in chosen and stems[stem(self.columns[0].name)] == 1 and _counts_rows(self.columns[0]):
+            chosen.remove(self.columns[0])
+        return [self.take(column) for column in self.columns if column in chosen] or [self.only([], "value")]
+
+    def long(self) -> None:
+        self.time_by_name()
+        named = self.hinted("unit")
+        if len(named) > 1:  # "unit" may hold "mm", and "id" may number the rows
+            named = [column for column in named if _repeats(column) and len(column.labels[0]) > 1] or named
+        if self.unit is None and named:
+            self.unit = self.only(named, "unit")
+        if not self.values and len(plain := [c for c in self.hinted("value") if c.kind == "number"]) == 1:
+            self.values = [self.take(plain[0])]
+        if self.unit is None or self.time is None:
+            self._by_shape()
+        if not self.values:
+            self.values = [self.only(self._signals(), "value")]
+        if len(self.values) > 1:
+            raise DataError(f"A long table has one column of values. Give one name to {option('value')}.")
+
+    def _signals(self) -> list[Column]:
+        """The free columns that could be the value."""
+        signals = self.numeric()
+        for unlikely in (
+            lambda column: self.free[column] == "stress",
+            lambda column: self.free[column] not in ("signal", "value") and _counts_rows(column),
+            lambda column: self._changes(column) == 0,
+            lambda column: self.free[column] == "load" and self._changes(column) < 0.5,
+        ):
+            if len(signals) > 1:
+                signals = [column for column in signals if not unlikely(column)] or signals
+        return signals
+
+    def _changes(self, column: Column) -> float:
+        """The share of steps over which a column changes."""
+        steps = _steps(self.unit, self.time, column)[1] if self.time else np.diff(_present(column))
+        return float(np.mean(steps != 0)) if len(steps) else 1.0
+
+    def _by_shape(self) -> None:
+        """Find an unnamed unit or time: units repeat, each has a time only once, and the value follows the time."""
+        units: list[Column | None] = [self.unit] if self.unit else [c for c in self.hinted(None) if _repeats(c)]
+        if self.time:
+            fitting = [unit for unit in units if unit and len(unit.labels[0]) > 1]
+            unique = [unit for unit in fitting if (_steps(unit, self.time, self.time)[0] > 0).all()]
+            if not self.values and len(self.numeric()) == 1:  # that one is the value
+                fitting, unique = ([unit for unit in found if unit.kind == "text"] for found in (fitting, unique))
+            if len(unique) > 1:
+                unique = [unit for unit in unique if unit.kind == "text" or _numbered(unit)] or unique
+            if fitting or not (_steps(None, self.time, self.time)[0] > 0).all():
+                self.unit = self.only(unique or fitting, "unit")
+            return
+        numeric = self.numeric()
+        if len(numeric) > 8:
+            self.only([], "time")
+        named = self.values or [column for column in self.hinted("signal") if column.kind == "number"]
+        pairs = [(t, v) for t, v in permutations(numeric + self.values, 2) if self.free.get(t, "given") is None]
+        found = [
+            (unit, time)
+            for unit in units or [None]
+            for time, value in pairs
+            if unit not in (time, value) and (value in named or not named) and _is_path(unit, time, value, bool(named))
+        ]
+        found = list(dict.fromkeys(found))
+        found = [pair for pair in found if pair[0] and (pair[0].kind == "text" or _numbered(pair[0]))] or found
+        if len(found) != 1:
+            raise DataError(
+                f"Neither the names nor the numbers of the columns {_names(self.columns)} show which is which. "
+                f"Name them with {option('unit')}, {option('time')} and {option('value')}."
+            )
+        self.unit, self.time = found[0][0] and self.take(found[0][0]), self.take(found[0][1])
+        self.time.dialect.note("The names of the columns don't give their roles, which were told from the numbers.")
+
+    def roles(self, layout: str, no_stress: bool) -> Roles:
+        if self.stress is None and not no_stress:
+            named = [c for c in self.numeric() if self.free[c] == "stress"]
+            named += [c for c in self.numeric() if self.free[c] == "load" and self._changes(c) < 0.5]
+            varied = [column for column in named if len(np.unique(_present(column))) > 1]
+            if varied or len(named) == 1:
+                self.stress = self.only(varied or named, "stress")
+            elif layout == "long" and self.unit:
+                self._warn_of_stress()
+        unit, time, stress = (column.name if column else None for column in (self.unit, self.time, self.stress))
+        return Roles(layout, unit, time, tuple(column.name for column in self.values), stress)
+
+    def _warn_of_stress(self) -> None:
+        for column in self.numeric()[:20]:
+            if self._changes(column) == 0 and len(np.unique(_present(column))) > 1:
+                column.dialect.note(
+                    message := f"Column {quoted(column.name)} differs between units but not within them. If it is "
+                    f"a stress, name it with {option('stress')}; if not, stress=False ends this warning."
+                )
+                warn(message, DataWarning)
+
+
+def _numbered(unit: Column) -> bool:
+    labels = unit.labels[0]
+    return labels.dtype.kind == "i" and labels[-1] - labels[0] < 1.25 * len(labels)
+
+
+def _sample(unit: Column | None, time: Column, value: Column) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Codes, times and values of the first 200 units, in order."""
+    codes = unit.labels[1] if unit else np.zeros(len(time.rows), dtype=int)
+    kept = np.flatnonzero((codes >= 0) & (codes < 200) & np.isfinite(time.numbers) & np.isfinite(value.numbers))[
+        :50_000
+    ]
+    kept = kept[np.lexsort((time.numbers[kept], codes[kept]))]
+    return codes[kept], time.numbers[kept], value.numbers[kept]
+
+
+def _steps(unit: Column | None, time: Column, value: Column) -> tuple[np.ndarray, np.ndarray]:
+    codes, times, values = _sample(unit, time, value)
+    within = codes[1:] == codes[:-1]
+    return np.diff(times)[within], np.diff(values)[within]
+
+
+def _is_path(unit: Column | None, time: Column, value: Column, value_known: bool) -> bool:
+    gaps, rises = _steps(unit, time, value)
+    codes, times, _ = _sample(unit, time, value)
+    if not len(gaps) or gaps.min() == 0 or times.min() < 0 or abs(rises.sum()) <= 0.5 * np.abs(rises).sum():
+        return False
+    # A rising value would pass for a time, but for this: units are inspected on one schedule.
+    shared = codes[-1] > codes[0] and len(times) >= 0.6 * len(np.unique(codes)) * len(np.unique(times))
+    return bool(value_known or shared or (len(gaps) > 2 and np.allclose(gaps, gaps[0], rtol=1e-6, atol=0)))

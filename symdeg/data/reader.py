@@ -1,0 +1,108 @@
+"""`read`: a file or a DataFrame as `Paths`."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symdeg.data.origin import Options, Start
+from symdeg.data.paths import Paths, assemble, settle
+from symdeg.data.readings import Readings, arrange_runs, label_array, run_starts
+from symdeg.data.words import listed, option, quoted
+from symdeg.errors import DataError, DataWarning, warn
+
+if TYPE_CHECKING:
+    from symdeg.data.files.cells import Dialect
+    from symdeg.data.files.melt import Entries
+
+
+def read(
+    source: Any,
+    *,
+    unit: str | int | None = None,
+    time: str | int | None = None,
+    value: str | int | list[str] | None = None,
+    stress: Any = None,
+    start: Start = None,
+    direction: str | None = None,
+    transform: str | None = None,
+    resolution: float | None = None,
+    layout: str | None = None,
+    sheet: str | int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    dayfirst: bool | None = None,
+    time_unit: str = "hours",
+) -> Paths:
+    """Read delimited text, a workbook, Parquet or a DataFrame. `notes` on the result says what was taken.
+
+    Give an option only where a `DataError` asks for it, or a note shows a wrong choice.
+
+    `unit`, `time`, `value` and `stress` are columns, by name or by position from 1. `stress` may also be False for
+    none or a mapping by unit, and `value` may list the columns of a wide table. `layout` is "long" (one row a
+    reading), "wide" (one column a unit) or "transposed" (one row a unit). `sheet`, `separator`, `decimal`,
+    `encoding` and `dayfirst` say how the file is written. Dates become the time since each unit's first reading,
+    in `time_unit`. `start`, `direction`, `transform` and `resolution` are as in `Paths`.
+    """
+    from symdeg.data.files import melt, roles, sources
+
+    options = Options.checked(start, direction, transform, resolution)
+    dialect = checked_dialect(decimal, dayfirst, time_unit)
+    (table,) = sources.tables(source, dialect, sheet=sheet, encoding=encoding, separator=separator)
+    chosen = roles.assign(table, unit, time, value, stress, layout)
+    melter = melt.Melter(chosen, dialect, time_unit, stress)
+    entries = melter.entries(table)
+    dated = any(column.name == chosen.time and column.kind == "date" for column in table)
+    del table
+    readings = readings_of(entries, time_unit)
+    if chosen.layout == "wide" and len(readings.labels) < len(entries.labels):
+        lost = set(entries.labels.tolist()) - set(readings.labels.tolist())
+        dialect.note(message := f"Left out for having no reading: unit {listed(sorted(lost, key=str), len(lost))}.")
+        warn(message, DataWarning)
+    melt.warn_of_twins(readings.labels, dialect)
+    if not sources.is_file(source):
+        readings = replace(readings, rows=None)
+    names = {
+        "unit": chosen.unit,
+        "time": time_unit if dated or entries.calendar else chosen.time,
+        "value": chosen.values[0] if chosen.layout == "long" else None,
+        "stress": chosen.stress,
+    }
+    named = {role: name for role, name in names.items() if name}
+    return assemble(settle(readings, options, named, melter.notes(), strict=True))
+
+
+def checked_dialect(decimal: Any, dayfirst: Any, time_unit: Any) -> "Dialect":
+    from symdeg.data.files.cells import Dialect
+    from symdeg.data.files.dates import MICROSECONDS
+
+    if decimal not in (None, ".", ","):
+        raise DataError(f"{option('decimal')} must be '.' or ',', not {quoted(decimal)}.")
+    if dayfirst not in (None, True, False):
+        raise DataError(f"{option('dayfirst')} must be True or False, not {quoted(dayfirst)}.")
+    if time_unit not in list(MICROSECONDS):
+        raise DataError(f"{option('time_unit')} must be one of {', '.join(MICROSECONDS)}, not {quoted(time_unit)}.")
+    return Dialect(decimal, dayfirst)
+
+
+def readings_of(entries: "Entries", time_unit: str) -> Readings:
+    from symdeg.data.files.dates import MICROSECONDS
+
+    codes, columns = entries.codes, entries.columns
+    if not len(codes):
+        raise DataError(
+            f"No row has both a time and a value. Check the columns, {option('time')} and {option('value')}."
+        )
+    if entries.calendar:
+        first = np.full(len(entries.labels), np.inf)
+        np.minimum.at(first, codes, columns["time"])
+        columns = columns | {"time": (columns["time"] - first[codes]) / MICROSECONDS[time_unit]}
+    runs = run_starts(codes)
+    used = np.bincount(codes[runs], minlength=len(entries.labels)) > 0
+    labels = entries.labels[used]
+    if labels.dtype == object:
+        labels = label_array(labels.tolist())
+    # A DataFrame may share its memory with these columns, and may be changed later.
+    owned = {name: np.array(column) for name, column in columns.items()}
+    return arrange_runs(labels, (np.cumsum(used) - 1)[codes[runs]], runs, owned, entries.rows)
