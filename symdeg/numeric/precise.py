@@ -51,9 +51,11 @@ def _fraction(ctx: Context, terms: Callable[..., Terms], *arguments: Real) -> Re
         pairs = terms(*(Decimal(ctx.nstr(argument, digits)) for argument in arguments))
         top, value = next(pairs)
         forward, backward, tolerance, settled = value, Decimal(0), Decimal(10) ** -ctx.dps, 0
+        tiny = tolerance**2
         while settled < 2:  # odd and even steps may differ greatly in size
             p, q = next(pairs)
-            forward, backward = q + p / forward, 1 / (q + p * backward)
+            # A convergent can be exactly 0 or infinite; the next step cancels whatever stands in for the 0.
+            forward, backward = (q + p / forward) or tiny, 1 / ((q + p * backward) or tiny)
             change = forward * backward
             value *= change
             settled = settled + 1 if abs(change - 1) < tolerance else 0

@@ -26,7 +26,7 @@ from symdeg.numeric.special.elementary import (
 )
 from symdeg.numeric.special.stirling import digamma_excess, log_poisson
 
-_NODES, _WEIGHTS = gauss_legendre(32)
+_NODES, _WEIGHTS = gauss_legendre(40)
 _SMALL = 2.0  # up to this x, power series take the place of the integral
 _TERMS = np.arange(25.0)  # 2^25 / 25! = 2e-18
 _SCIPY_SHAPE = 400.0  # beyond it SciPy loses digits in the tails, and from 1e6 all of them
