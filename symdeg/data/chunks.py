@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symdeg.data.origin import Options, Origin, Start, check_positive, given_starts, locate, start_is_reading
-from symdeg.data.reader import checked_dialect, readings_of
+from symdeg.data.reader import check_time_origin, checked_dialect, readings_of
 from symdeg.data.readings import Label, Readings, arrange, boundaries, check_numbers, label_array, run_starts
 from symdeg.data.steps import Steps, steps_of
 from symdeg.data.words import listed, option, quoted, shown
@@ -16,7 +16,7 @@ from symdeg.errors import DataError, DataWarning, warn
 if TYPE_CHECKING:
     from symdeg.data.files.melt import Entries, Melter
 
-_STATE = np.dtype([(name, float) for name in ("time", "value", "start", "epoch")] + [("readings", int), ("steps", int)])
+_STATE = np.dtype([(name, float) for name in ("time", "value", "start")] + [("readings", int), ("steps", int)])
 _WATCHED_UNITS, _WATCHED_READINGS = 300, 65  # as many as the test of a start at 0 looks at
 
 
@@ -62,7 +62,7 @@ def read_chunks(
         raise DataError(f"Only a long table can be read in chunks. Use read, or name the units with {option('unit')}.")
     sample = melt.Melter(chosen, dialect, time_unit, stress).entries(table)
     if len(sample.codes):
-        _refuse_doubtful_start(readings_of(sample, time_unit), options)
+        _refuse_doubtful_start(readings_of(sample), options)
     return Chunks(tables, lambda: melt.Melter(chosen, dialect, time_unit, stress), options, int(rows))
 
 
@@ -79,7 +79,7 @@ class Chunks(Iterator[Steps]):
     ) -> None:
         self._options, self._rows, self._melter = options, rows, melter()
         self._places: dict[Label, int] = {}
-        self._state = np.zeros(0, _STATE)  # for each unit: its last reading, its start, its first date, and counts
+        self._state = np.zeros(0, _STATE)  # for each unit: its last reading, its start, and counts
         self._watched: list[np.ndarray] = []
         self._notes: list[str] = []
         self._blocks = (self._melter.entries(table) for table in tables() if len(table[0].rows))
@@ -116,7 +116,9 @@ class Chunks(Iterator[Steps]):
         idle = self._state["steps"][: len(self._places)] == 0
         if idle.all():
             raise DataError("There is no step: no unit has a reading after its start. Give at least one later reading.")
-        _refuse_doubtful_start(arrange(*np.concatenate(self._watched, axis=1)), self._options)
+        watched = arrange(*np.concatenate(self._watched, axis=1))
+        _refuse_doubtful_start(watched, self._options)
+        check_time_origin(watched, self._options, self._melter.dialect)
         if net < 0 and self._options.direction is None:
             raise DataError(
                 f"The signal is {self.direction} at the top of the file, but not over the whole. "
@@ -145,8 +147,6 @@ class Chunks(Iterator[Steps]):
         return indices[codes]
 
     def _chunk(self, entries: "Entries", part: slice) -> Steps | None:
-        from symdeg.data.files.dates import MICROSECONDS
-
         indices = self._indices(entries, part)
         order = np.argsort(indices, kind="stable")
         first = run_starts(indices[order])
@@ -155,10 +155,6 @@ class Chunks(Iterator[Steps]):
         labels, offsets = entries.labels[entries.codes[part][order[first]]], np.append(first, len(order))
         state = self._state[units]
         old, counts = state["readings"] > 0, np.diff(offsets)
-        if entries.calendar:
-            state["epoch"] = np.where(old, state["epoch"], columns["time"][first])
-            elapsed = columns["time"] - np.repeat(state["epoch"], counts)
-            columns["time"] = elapsed / MICROSECONDS[self._melter.time_unit]
         fresh = Readings(labels, offsets, **columns, rows=entries.rows[part][order])
         joined = _after(fresh, old, state["time"], state["value"])
         check_numbers(fresh)

@@ -147,7 +147,8 @@ def _against_zero(readings: Readings, measured: np.ndarray) -> str | None:
     if len(known) and (known.min() > 0 or known.max() < 0):
         low, high = np.abs(known).min(), np.abs(readings.value[readings.first[~measured]]).mean()
         if low > high / 10:
-            return f"the units that have one start near {np.median(known):.4g}"
+            lacking = listed(readings.labels[~measured], int((~measured).sum()))
+            return f"unit {lacking} has none, and the others start near {np.median(known):.4g}"
     # The first readings of a few hundred units settle the matter at any size of data.
     units = np.flatnonzero(~measured & (readings.counts > 1))[:300]
     if not len(units):
@@ -159,28 +160,31 @@ def _against_zero(readings: Readings, measured: np.ndarray) -> str | None:
     size = np.abs(value).max()
     if size == 0 or not _first_step_stands_out(time / time.max(), value / size, counts - 1):
         return None
-    return f"the first readings average {value[:, 0].mean():.4g}, which the later steps don't lead back to 0 from"
+    return f"the first readings average {value[:, 0].mean():.4g}, and the later steps don't lead back to 0"
 
 
 def _first_step_stands_out(time: np.ndarray, value: np.ndarray, steps: np.ndarray) -> bool:
     """Is the step from 0 to the first reading far from what the next steps predict, in size and against their noise?
 
-    Wear that slows down starts with a long step, so the prediction uses the power of time, at most 1,
-    under which the early and the late steps run at the same rate.
+    Wear that slows down starts with a long step. To give it the benefit of the doubt, the prediction uses the least
+    power of time, from 0.2 to 1, under which the late steps don't run clearly faster than the early ones.
     """
     position = np.arange(time.shape[1] - 1)
     real, early = position < steps, position < np.maximum(steps // 4, 1)
     rise, late = np.diff(value), real & ~early
-    for power in np.linspace(1, 0.2, 9):
-        clock = np.diff(time**power)
-        rate = rise[early].sum() / clock[early].sum()
-        if not late.any() or abs(rate) <= abs(rise[late].sum() / clock[late].sum()):
-            break
-    lead = (time[:, 0] ** power).sum()
-    observed, predicted = value[:, 0].sum(), rate * lead
     sample = early if early.sum() >= 10 else real
-    residuals = rise[sample] - clock[sample] * rise[sample].sum() / clock[sample].sum()
     freedom = max(int(sample.sum()) - 1, 1)
-    variance = (residuals**2).sum() / clock[sample].sum() * (1 + 1 / freedom) * lead * (1 + lead / clock[early].sum())
+    for power in np.linspace(0.2, 1, 9):
+        clock = np.diff(time**power)
+        before, after, lead = clock[early].sum(), clock[late].sum(), (time[:, 0] ** power).sum()
+        if not before > 0:  # times too close together to tell
+            return False
+        rate = rise[early].sum() / before
+        residuals = rise[sample] - clock[sample] * rise[sample].sum() / clock[sample].sum()
+        noise = (residuals**2).sum() / clock[sample].sum() * (1 + 1 / freedom)  # variance per unit of the clock
+        if after and abs(rise[late].sum()) / after - abs(rate) <= 2 * np.sqrt(noise / before + noise / after):
+            break
+    observed, predicted = value[:, 0].sum(), rate * lead
+    variance = noise * lead * (1 + lead / before)
     far = observed * predicted < 0 or abs(observed) > 5 * abs(predicted)
     return bool(far and abs(observed - predicted) > (4 + 8 / freedom) * np.sqrt(variance))

@@ -53,24 +53,38 @@ def read(
     chosen = roles.assign(table, unit, time, value, stress, layout)
     melter = melt.Melter(chosen, dialect, time_unit, stress)
     entries = melter.entries(table)
-    dated = any(column.name == chosen.time and column.kind == "date" for column in table)
     del table
-    readings = readings_of(entries, time_unit)
+    readings = readings_of(entries)
     if chosen.layout == "wide" and len(readings.labels) < len(entries.labels):
         lost = set(entries.labels.tolist()) - set(readings.labels.tolist())
         dialect.note(message := f"Left out for having no reading: unit {listed(sorted(lost, key=str), len(lost))}.")
         warn(message, DataWarning)
+    check_time_origin(readings, options, dialect)
     melt.warn_of_twins(readings.labels, dialect)
     if not sources.is_file(source):
         readings = replace(readings, rows=None)
     names = {
         "unit": chosen.unit,
-        "time": time_unit if dated or entries.calendar else chosen.time,
+        "time": time_unit if melter.dated else chosen.time,
         "value": chosen.values[0] if chosen.layout == "long" else None,
         "stress": chosen.stress,
     }
     named = {role: name for role, name in names.items() if name}
     return assemble(settle(readings, options, named, melter.notes(), strict=True))
+
+
+def check_time_origin(readings: Readings, options: Options, dialect: "Dialect") -> None:
+    """Years, serial dates and Unix times lie in a narrow band far from 0. Taken as ages they would ruin a fit."""
+    low, high = readings.time.min(), readings.time.max()
+    if options.start != "first" and 0 < high - low < low / 20:
+        message = (
+            f"The times run from {low:.10g} to {high:.10g}, which looks like a calendar, not like ages. Count them "
+            f"from the start of the test, or settle the start with {option('start')}: 'first' for each unit's "
+            "first reading, or the level at time 0."
+        )
+        if options.start is None:
+            raise DataError(message)
+        dialect.note(f"The times run from {low:.10g} to {high:.10g} and were taken as ages, with the start at time 0.")
 
 
 def checked_dialect(decimal: Any, dayfirst: Any, time_unit: Any) -> "Dialect":
@@ -86,18 +100,12 @@ def checked_dialect(decimal: Any, dayfirst: Any, time_unit: Any) -> "Dialect":
     return Dialect(decimal, dayfirst)
 
 
-def readings_of(entries: "Entries", time_unit: str) -> Readings:
-    from symdeg.data.files.dates import MICROSECONDS
-
+def readings_of(entries: "Entries") -> Readings:
     codes, columns = entries.codes, entries.columns
     if not len(codes):
         raise DataError(
             f"No row has both a time and a value. Check the columns, {option('time')} and {option('value')}."
         )
-    if entries.calendar:
-        first = np.full(len(entries.labels), np.inf)
-        np.minimum.at(first, codes, columns["time"])
-        columns = columns | {"time": (columns["time"] - first[codes]) / MICROSECONDS[time_unit]}
     runs = run_starts(codes)
     used = np.bincount(codes[runs], minlength=len(entries.labels)) > 0
     labels = entries.labels[used]

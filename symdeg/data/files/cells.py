@@ -18,6 +18,7 @@ PADDING = " \t\r\n\"'\xa0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff\x1a"
 MISSING = ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "–", "—", ".", "?")
 _GAP = "[ '’\xa0\u2009\u202f]"
 _UNIT = "(?:[ \xa0\u202f]?(?:%|°[CF]?|h|mm|km)|[ \xa0\u202f][A-Za-zµΩ]{1,8})"
+_FULL_WIDTH = "[０-９．，＋－]+"
 _MARKS = {".": "point", ",": "comma"}
 _SAMPLE = 400
 
@@ -35,6 +36,8 @@ _NUMBER = re.compile(f"(?:{_spelling('.')}|{_spelling(',')}){_UNIT}?")
 def kind_of(cell: str) -> str:
     """One of "empty", "number", "date" and "text"."""
     cell = cell.strip(PADDING)
+    if re.fullmatch(_FULL_WIDTH, cell):
+        cell = unicodedata.normalize("NFKC", cell)
     if cell.lower() in MISSING:
         return "empty"
     return "number" if _NUMBER.fullmatch(cell) else "date" if DATE.fullmatch(cell) else "text"
@@ -180,7 +183,7 @@ class Column:
                 return numbers, np.zeros(len(text), dtype=bool)
             except pa.ArrowInvalid:
                 pass
-        text = self._without_unit(text)
+        text = self._without_unit(pc.if_else(_matches(text, _FULL_WIDTH), pc.utf8_normalize(text, "NFKC"), text))
         readings = {}
         for each in self.dialect.decimal or ".,":
             digits = pc.if_else(_matches(text, _spelling(each)), text, None)
@@ -189,13 +192,19 @@ class Column:
             readings[each] = digits.cast(pa.float64()).to_numpy()
         numbers = readings[mark or "."]
         for other in readings.values():
-            unclear = np.abs(numbers - other) > 0 if np.isfinite(other).any() else np.zeros(1, dtype=bool)
-            if mark is None and unclear.any():
+            with np.errstate(invalid="ignore"):
+                unclear = np.abs(numbers) - np.abs(other) != 0
+            unclear &= np.isfinite(numbers) & np.isfinite(other)
+            numbers = np.where(np.isnan(numbers), other, numbers)
+            if mark:  # among 2.4 and 2.5, a lone 2,543 is more likely a slip than thousands
+                unclear &= np.abs(numbers) > np.abs(other)
+                largest = np.nanmax(np.abs(numbers[~unclear]), initial=0)
+                unclear &= 0 < 100 * largest < np.abs(numbers[unclear]).min(initial=np.inf)
+            if unclear.any():
                 raise DataError(
                     f"{self.place(int(np.argmax(unclear)))} is ambiguous: its mark may be a decimal mark or may set "
-                    f"off thousands. Give the decimal mark, '.' or ',', with {option('decimal')}."
+                    f"off thousands. Correct the cell, or give the decimal mark, '.' or ',', with {option('decimal')}."
                 )
-            numbers = np.where(np.isnan(numbers), other, numbers)
         self._note_mark(mark)
         return numbers, np.isnan(numbers) & present
 

@@ -1,5 +1,6 @@
 """From columns with known roles to one entry for each reading."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,7 @@ import pyarrow as pa
 from symdeg.data.files.cells import Column, Dialect
 from symdeg.data.files.dates import MICROSECONDS
 from symdeg.data.files.names import is_summary
-from symdeg.data.files.roles import Roles
+from symdeg.data.files.roles import NO_STRESS, Roles
 from symdeg.data.readings import label_array
 from symdeg.data.words import counted, listed, option, quoted, shown
 from symdeg.errors import DataError, DataWarning, warn
@@ -24,7 +25,6 @@ class Entries:
     codes: np.ndarray
     columns: dict[str, np.ndarray]  # time, value and perhaps stress
     rows: np.ndarray
-    calendar: bool  # times are microseconds since 1970, still to be counted from each unit's first date
 
 
 @dataclass
@@ -35,6 +35,8 @@ class Melter:
     dialect: Dialect
     time_unit: str
     stress_by_unit: Any = None
+    dated: bool = False
+    epochs: dict[Any, float] = field(default_factory=dict)  # each unit's first date
     skipped: dict[str, tuple[int, list[int]]] = field(default_factory=dict)
 
     def entries(self, table: list[Column]) -> Entries:
@@ -73,18 +75,35 @@ class Melter:
             return array.ravel() if whole else array[present]
 
         columns = {"time": flat(times), "value": flat(grid)}
-        if time.kind == "date":
-            origin = "each unit's first date" if time.calendar else "h:mm:ss"
-            self.dialect.note(f"Times are in {self.time_unit}, from {origin}; time_unit= (--time-unit) sets another.")
-            if not time.calendar:
-                columns["time"] = columns["time"] / MICROSECONDS[self.time_unit]
-        entries = Entries(labels, flat(codes), columns, flat(rows), time.calendar)
+        entries = Entries(labels, flat(codes), columns, flat(rows))
+        if calendar := time.calendar or _are_serial_dates(time):
+            # In a long table a dated row shows that the unit was on test, even if its reading is missing.
+            on_test = np.broadcast_to(keep & (codes >= 0), grid.shape) if roles.layout == "long" else present
+            known = (np.broadcast_to(array, grid.shape)[on_test] for array in (codes, times))
+            columns["time"] = columns["time"] - self._first_dates(labels, *known)[entries.codes]
+        if calendar or time.kind == "date":
+            self.dated = True
+            tick = 1 if time.kind == "date" else MICROSECONDS["days"]
+            columns["time"] = columns["time"] * tick / MICROSECONDS[self.time_unit]
+            kind = "spreadsheet serial dates" if tick > 1 else "dates" if calendar else "durations"
+            self.dialect.note(
+                f"The times are {kind}, and were turned into {self.time_unit}"
+                + " since each unit's first date" * calendar
+                + f"; {option('time_unit')} sets another unit."
+            )
         if roles.stress:
             _refuse_unreadable([named[roles.stress]], keep & present.any(axis=0), "a number")
             columns["stress"] = self._fill_stress(flat(named[roles.stress].numbers), entries)
         elif isinstance(self.stress_by_unit, Mapping):
             columns["stress"] = self._given_stress(entries)
         return entries
+
+    def _first_dates(self, labels: np.ndarray, codes: np.ndarray, dates: np.ndarray) -> np.ndarray:
+        first = np.full(len(labels), np.nan)
+        np.fmin.at(first, codes, dates)
+        seen = ~np.isnan(first)
+        first[seen] = [self.epochs.setdefault(*pair) for pair in zip(labels[seen].tolist(), first[seen], strict=True)]
+        return first
 
     def _data_rows(self, table: list[Column], named: dict[str, Column], has_value: np.ndarray) -> np.ndarray:
         """All rows but the empty ones, remarks (no time and no value) and summaries such as "Total"."""
@@ -140,7 +159,9 @@ class Melter:
         unclear = blank & (low != high)[entries.codes] & (entries.columns["time"] != 0)
         if unclear.any() or blank.all():
             row = entries.rows[np.argmax(unclear)]
-            raise DataError(f"Row {row} has a reading but no stress. Fill it in, or ignore the column: stress=False.")
+            raise DataError(
+                f"Row {row} has a reading but no stress. Fill it in, or ignore the column with {NO_STRESS}."
+            )
         self.dialect.note("Empty cells of the stress were filled from the unit's other rows.")
         return np.where(blank, np.where(np.isnan(low), np.nanmin(low), low)[entries.codes], stress)
 
@@ -156,6 +177,13 @@ class Melter:
                 ) from None
         self.dialect.note("Each unit's stress is as given.")
         return levels[entries.codes]
+
+
+def _are_serial_dates(time: Column) -> bool:
+    """A spreadsheet saves an unformatted date as days since 1900; these bounds are the years 1954 and 2119."""
+    if time.kind != "number" or not re.search(r"(?i)(?<![a-z])(date|datum|fecha|timestamp)", time.name):
+        return False
+    return not ((time.numbers < 20_000) | (time.numbers > 80_000)).any()
 
 
 def _refuse_unreadable(columns: list[Column], rows: np.ndarray, expected: str) -> None:

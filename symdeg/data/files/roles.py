@@ -10,9 +10,11 @@ import numpy as np
 
 from symdeg.data.files.cells import Column, kind_of
 from symdeg.data.files.names import hint, stem
+from symdeg.data.files.shape import counts_rows, differences, is_numbered, is_path, present, repeats
 from symdeg.data.words import listed, option, quoted
 from symdeg.errors import DataError, DataWarning, warn
 
+NO_STRESS = "stress=False (--stress none)"
 LAYOUTS = ("long", "wide", "transposed")
 
 
@@ -34,7 +36,7 @@ def assign(columns: list[Column], unit: Any, time: Any, value: Any, stress: Any,
     if not columns or not len(columns[0].rows):
         raise DataError("The table has no readings. It needs a row for each reading, or a column for each unit.")
     chooser = _Chooser(columns)
-    no_stress = stress is False or isinstance(stress, Mapping)
+    no_stress = stress is False or isinstance(stress, Mapping) or (isinstance(stress, str) and stress == "none")
     chooser.unit, chooser.time = chooser.claim(unit, "unit"), chooser.claim(time, "time")
     chooser.values = [
         c for name in (value if isinstance(value, list) else [value]) if (c := chooser.claim(name, "value"))
@@ -59,24 +61,11 @@ def _note(roles: Roles, columns: list[Column]) -> None:
     taken.append(f"{quoted(roles.stress)} as the stress" if roles.stress else "no column as a stress")
     columns[0].dialect.note(f"Took {', '.join(taken[:-1])}, and {taken[-1]}.")
     used = {roles.unit, roles.time, roles.stress, *roles.values}
-    if unused := [column for column in columns if column.name not in used and column.kind != "empty"]:
+    unused = [column for column in columns if column.name not in used]
+    if empty := [c for c in unused if c.kind == "empty" and not c.name.startswith("column ")]:
+        columns[0].dialect.note(f"Columns left out for being empty: {_names(empty)}.")
+    if unused := [column for column in unused if column.kind != "empty"]:
         columns[0].dialect.note(f"Columns not used: {_names(unused)}.")
-
-
-def _present(column: Column) -> np.ndarray:
-    return column.numbers[np.isfinite(column.numbers)]
-
-
-def _repeats(column: Column) -> bool:
-    """Could these be labels: text or whole numbers, each seen twice on average or left blank below its first row?"""
-    if column.kind == "number" and hint(column.name) != "unit" and (_present(column)[:1000] % 1).any():
-        return False
-    return column.kind != "date" and 2 * len(column.labels[0]) <= len(column.rows)
-
-
-def _counts_rows(column: Column) -> bool:
-    numbers = np.sort(_present(column))
-    return len(numbers) > 2 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
 
 
 class _Chooser:
@@ -142,11 +131,11 @@ class _Chooser:
         family, size = Counter(stem(column.name) for column in numeric).most_common(1)[0] if numeric else ("", 0)
         numbered = size >= 2 and family not in ("v", "x", "var", "col", "column", "field")
         labels = [c for c in self.free if not (numbered and stem(c.name) == family and c.kind == "number")]
-        labels = [c for c in labels if self.free[c] in ("unit", None) and _repeats(c) and len(c.labels[0]) > 1]
+        labels = [c for c in labels if self.free[c] in ("unit", None) and repeats(c) and len(c.labels[0]) > 1]
         named = [c for c in self.hinted("unit") if not (numbered and stem(c.name) == family)]
         time = self.time or (numeric[0] if numeric else None)
-        distinct = time is not None and len(np.unique(_present(time)[:20_000])) == len(_present(time)[:20_000])
-        if self.unit or self.values or (len(named) == 1 and _repeats(named[0])) or (labels and not distinct):
+        distinct = time is not None and len(np.unique(present(time)[:20_000])) == len(present(time)[:20_000])
+        if self.unit or self.values or (len(named) == 1 and repeats(named[0])) or (labels and not distinct):
             return "long"
         if numbered:
             return "wide"
@@ -171,7 +160,7 @@ class _Chooser:
             stems = Counter(stem(column.name) for column in numeric)
             odd = [column for column in numeric if stems[stem(column.name)] == 1]
             odd = odd if len(odd) == 1 and len(stems) == 2 and self.free[odd[0]] is None else []
-            gaps = np.diff(np.sort(_present(numeric[0]))) if numeric else np.zeros(0)
+            gaps = np.diff(np.sort(present(numeric[0]))) if numeric else np.zeros(0)
             even = len(gaps) > 1 and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=1e-6, atol=0)
             self.time = self.only(odd or numeric[: int(even)], "time")
         self.values = self.values or self._series()
@@ -190,7 +179,7 @@ class _Chooser:
         others = [c for c in self.numeric() if stems[stem(c.name)] == 1 and self.free[c] not in ("summary", "stress")]
         others = [c for c in others if not (family and self.free[c] == "load")]
         chosen = {c for c in family + others if c.kind == "number" or any(kind_of(s) == "number" for s in c.sample)}
-        if self.columns[0] in chosen and stems[stem(self.columns[0].name)] == 1 and _counts_rows(self.columns[0]):
+        if self.columns[0] in chosen and stems[stem(self.columns[0].name)] == 1 and counts_rows(self.columns[0]):
             chosen.remove(self.columns[0])
         return [self.take(column) for column in self.columns if column in chosen] or [self.only([], "value")]
 
@@ -198,7 +187,7 @@ class _Chooser:
         self.time_by_name()
         named = self.hinted("unit")
         if len(named) > 1:  # "unit" may hold "mm", and "id" may number the rows
-            named = [column for column in named if _repeats(column) and len(column.labels[0]) > 1] or named
+            named = [column for column in named if repeats(column) and len(column.labels[0]) > 1] or named
         if self.unit is None and named:
             self.unit = self.only(named, "unit")
         if not self.values and len(plain := [c for c in self.hinted("value") if c.kind == "number"]) == 1:
@@ -215,7 +204,7 @@ class _Chooser:
         signals = self.numeric()
         for unlikely in (
             lambda column: self.free[column] == "stress",
-            lambda column: self.free[column] not in ("signal", "value") and _counts_rows(column),
+            lambda column: self.free[column] not in ("signal", "value") and counts_rows(column),
             lambda column: self._changes(column) == 0,
             lambda column: self.free[column] == "load" and self._changes(column) < 0.5,
         ):
@@ -225,20 +214,20 @@ class _Chooser:
 
     def _changes(self, column: Column) -> float:
         """The share of steps over which a column changes."""
-        steps = _steps(self.unit, self.time, column)[1] if self.time else np.diff(_present(column))
+        steps = differences(self.unit, self.time, column)[1] if self.time else np.diff(present(column))
         return float(np.mean(steps != 0)) if len(steps) else 1.0
 
     def _by_shape(self) -> None:
         """Find an unnamed unit or time: units repeat, each has a time only once, and the value follows the time."""
-        units: list[Column | None] = [self.unit] if self.unit else [c for c in self.hinted(None) if _repeats(c)]
+        units: list[Column | None] = [self.unit] if self.unit else [c for c in self.hinted(None) if repeats(c)]
         if self.time:
             fitting = [unit for unit in units if unit and len(unit.labels[0]) > 1]
-            unique = [unit for unit in fitting if (_steps(unit, self.time, self.time)[0] > 0).all()]
+            unique = [unit for unit in fitting if (differences(unit, self.time, self.time)[0] > 0).all()]
             if not self.values and len(self.numeric()) == 1:  # that one is the value
                 fitting, unique = ([unit for unit in found if unit.kind == "text"] for found in (fitting, unique))
             if len(unique) > 1:
-                unique = [unit for unit in unique if unit.kind == "text" or _numbered(unit)] or unique
-            if fitting or not (_steps(None, self.time, self.time)[0] > 0).all():
+                unique = [unit for unit in unique if unit.kind == "text" or is_numbered(unit)] or unique
+            if fitting or not (differences(None, self.time, self.time)[0] > 0).all():
                 self.unit = self.only(unique or fitting, "unit")
             return
         numeric = self.numeric()
@@ -250,10 +239,10 @@ class _Chooser:
             (unit, time)
             for unit in units or [None]
             for time, value in pairs
-            if unit not in (time, value) and (value in named or not named) and _is_path(unit, time, value, bool(named))
+            if unit not in (time, value) and (value in named or not named) and is_path(unit, time, value, bool(named))
         ]
         found = list(dict.fromkeys(found))
-        found = [pair for pair in found if pair[0] and (pair[0].kind == "text" or _numbered(pair[0]))] or found
+        found = [pair for pair in found if pair[0] and (pair[0].kind == "text" or is_numbered(pair[0]))] or found
         if len(found) != 1:
             raise DataError(
                 f"Neither the names nor the numbers of the columns {_names(self.columns)} show which is which. "
@@ -266,7 +255,7 @@ class _Chooser:
         if self.stress is None and not no_stress:
             named = [c for c in self.numeric() if self.free[c] == "stress"]
             named += [c for c in self.numeric() if self.free[c] == "load" and self._changes(c) < 0.5]
-            varied = [column for column in named if len(np.unique(_present(column))) > 1]
+            varied = [column for column in named if len(np.unique(present(column))) > 1]
             if varied or len(named) == 1:
                 self.stress = self.only(varied or named, "stress")
             elif layout == "long" and self.unit:
@@ -276,40 +265,9 @@ class _Chooser:
 
     def _warn_of_stress(self) -> None:
         for column in self.numeric()[:20]:
-            if self._changes(column) == 0 and len(np.unique(_present(column))) > 1:
+            if self._changes(column) == 0 and len(np.unique(present(column))) > 1:
                 column.dialect.note(
                     message := f"Column {quoted(column.name)} differs between units but not within them. If it is "
-                    f"a stress, name it with {option('stress')}; if not, stress=False ends this warning."
+                    f"a stress, name it with {option('stress')}; if not, {NO_STRESS} ends this warning."
                 )
                 warn(message, DataWarning)
-
-
-def _numbered(unit: Column) -> bool:
-    labels = unit.labels[0]
-    return labels.dtype.kind == "i" and labels[-1] - labels[0] < 1.25 * len(labels)
-
-
-def _sample(unit: Column | None, time: Column, value: Column) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Codes, times and values of the first 200 units, in order."""
-    codes = unit.labels[1] if unit else np.zeros(len(time.rows), dtype=int)
-    kept = np.flatnonzero((codes >= 0) & (codes < 200) & np.isfinite(time.numbers) & np.isfinite(value.numbers))[
-        :50_000
-    ]
-    kept = kept[np.lexsort((time.numbers[kept], codes[kept]))]
-    return codes[kept], time.numbers[kept], value.numbers[kept]
-
-
-def _steps(unit: Column | None, time: Column, value: Column) -> tuple[np.ndarray, np.ndarray]:
-    codes, times, values = _sample(unit, time, value)
-    within = codes[1:] == codes[:-1]
-    return np.diff(times)[within], np.diff(values)[within]
-
-
-def _is_path(unit: Column | None, time: Column, value: Column, value_known: bool) -> bool:
-    gaps, rises = _steps(unit, time, value)
-    codes, times, _ = _sample(unit, time, value)
-    if not len(gaps) or gaps.min() == 0 or times.min() < 0 or abs(rises.sum()) <= 0.5 * np.abs(rises).sum():
-        return False
-    # A rising value would pass for a time, but for this: units are inspected on one schedule.
-    shared = codes[-1] > codes[0] and len(times) >= 0.6 * len(np.unique(codes)) * len(np.unique(times))
-    return bool(value_known or shared or (len(gaps) > 2 and np.allclose(gaps, gaps[0], rtol=1e-6, atol=0)))
