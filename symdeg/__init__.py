@@ -1,0 +1,56 @@
+"""Lifetimes of things that wear out: derived in SymPy, evaluated in NumPy, checked in mpmath."""
+
+from symdeg import symbols
+from symdeg.data import Paths, datasets, read
+from symdeg.errors import (
+    AccuracyWarning,
+    DataError,
+    DataWarning,
+    FitWarning,
+    ModelError,
+    NotAvailableError,
+    SymdegError,
+    SymdegWarning,
+)
+from symdeg.models import laws
+from symdeg.models.clocks import PowerLaw
+from symdeg.models.families.compound_poisson import CompoundPoissonProcess
+from symdeg.models.families.gamma import GammaProcess
+from symdeg.models.families.geometric import GeometricBrownianProcess
+from symdeg.models.families.inverse_gaussian import InverseGaussianProcess
+from symdeg.models.families.stable import StableProcess, TemperedStableProcess
+from symdeg.models.families.wiener import WienerProcess
+from symdeg.models.levy import LevyProcess
+from symdeg.models.process import Process, derive
+from symdeg.passage.lifetime import Lifetime
+from symdeg.symbolic.formula import Formula
+
+__version__ = "0.1.0"
+__all__ = [
+    "AccuracyWarning",
+    "CompoundPoissonProcess",
+    "DataError",
+    "DataWarning",
+    "FitWarning",
+    "Formula",
+    "GammaProcess",
+    "GeometricBrownianProcess",
+    "InverseGaussianProcess",
+    "LevyProcess",
+    "Lifetime",
+    "ModelError",
+    "NotAvailableError",
+    "Paths",
+    "PowerLaw",
+    "Process",
+    "StableProcess",
+    "SymdegError",
+    "SymdegWarning",
+    "TemperedStableProcess",
+    "WienerProcess",
+    "datasets",
+    "derive",
+    "laws",
+    "read",
+    "symbols",
+]

@@ -1,0 +1,163 @@
+"""Derivations that start from the transform of Z(t), whatever kind of model it came from."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from symdeg.errors import NotAvailableError
+from symdeg.passage.saddlepoint import phase, saddlepoint_tail
+from symdeg.symbolic.budget import within_budget
+from symdeg.symbolic.derivation import Derivation
+from symdeg.symbolic.functions import NormalCdf
+from symdeg.symbolic.precise import context, precise_function, probes
+from symdeg.symbols import t, w, x
+
+Recipes = dict[str, Callable[[], Derivation]]
+
+
+def numerical_derivative(expr: sp.Expr, symbol: sp.Symbol, order: int = 1) -> Callable[[Any, Mapping[str, Any]], Any]:
+    """mpmath's finite differences, which share nothing with SymPy's rules: a reference for checks."""
+    function = precise_function(expr)
+    return lambda ctx, at: ctx.diff(lambda value: function(ctx, {**at, symbol.name: value}), at[symbol.name], order)
+
+
+def _at_origin(derivative: sp.Expr, log: sp.Expr, order: int) -> sp.Expr:
+    """The limit at w = 0. A cumulant of a positive law that isn't finite is +infinity."""
+    value = sp.powsimp(derivative, combine="exp", deep=True).xreplace({w: sp.S.Zero})
+    if any(power.base == 0 for power in value.atoms(sp.Pow)):  # 0**(index - k), for an index below 1
+        return sp.oo
+    if value.has(sp.nan):
+        expansion = within_budget(lambda: log.series(w, 0, order + 1).removeO(), calls=5_000_000)
+        if expansion is None or (value := (-1) ** order * expansion.diff(w, order).xreplace({w: sp.S.Zero})).has(
+            sp.nan
+        ):
+            raise NotAvailableError("SymPy could not finish the limit at w = 0.")
+        value = sp.factor(value)
+    return sp.oo if value.has(sp.zoo, sp.oo, -sp.oo) else value if value.has(sp.Integral) else sp.factor_terms(value)
+
+
+def cumulants(log_transform: Derivation, count: int = 4) -> Derivation:
+    log = log_transform.expr
+    found = log_transform.then(
+        f"Differentiate {count} times in -w",
+        lambda log: sp.ImmutableMatrix([(-1) ** k * log.diff(w, k) for k in range(1, count + 1)]),
+    ).then(
+        "Let w go to 0", lambda slopes: sp.ImmutableMatrix([_at_origin(d, log, k + 1) for k, d in enumerate(slopes)])
+    )
+    finite = [k for k in range(count) if found.expr[k] != sp.oo]
+    if not finite or log.has(sp.Integral):
+        return found
+
+    def reference(ctx: Any, at: Mapping[str, Any]) -> list[Any]:
+        fine = context(120)  # near 0, not at it, where the formula may be 0 / 0
+        near = {**at, "w": fine.mpf(10) ** -18}
+        return [(-1) ** (k + 1) * numerical_derivative(log, w, k + 1)(fine, near) for k in finite]
+
+    return found.checked(
+        "finite differences of the transform",
+        reference,
+        quantity=lambda vector: vector.extract(finite, [0]),
+        symbols=frozenset(log.free_symbols),
+    )
+
+
+def saddlepoint_equation(log_transform: Derivation) -> Derivation:
+    """Where the integrand of the survival probability is least on the real axis (Qin 2017, section 2.3.2)."""
+    start = phase(log_transform)
+    return start.then(
+        "Differentiate in w, and set that to 0", lambda g: sp.Eq(x - g.diff(w), x, evaluate=False)
+    ).checked(
+        "finite differences of the integrand",
+        numerical_derivative(start.expr, w),
+        quantity=lambda equation: equation.rhs - equation.lhs,
+    )
+
+
+def saddlepoint(log_transform: Derivation) -> Derivation:
+    """The positive root, where the equation is of degree two at most. The roots of a cubic cancel, so we leave those."""
+    equation = saddlepoint_equation(log_transform)
+    residual = equation.expr.lhs - equation.expr.rhs
+    polynomial = (
+        within_budget(lambda: sp.Poly(sp.numer(sp.together(residual)), w)) if residual.is_rational_function(w) else None
+    )
+    if polynomial is None or polynomial.degree() > 2:
+        raise NotAvailableError(
+            "The saddlepoint equation has no usable solution in radicals; it is solved numerically."
+        )
+    at = {**probes(residual.free_symbols)[0], "x": 5.0}
+    roots = [root for root in sp.roots(polynomial, multiple=True) if precise_function(root)(context(20), at).real > 0]
+    if len(roots) != 1:
+        raise NotAvailableError("The saddlepoint equation has no single positive root; it is solved numerically.")
+    return (
+        equation.then("Clear the denominators", lambda _: sp.Eq(polynomial.as_expr(), 0, evaluate=False))
+        .then("Solve for the positive root", lambda _: roots[0])
+        .checked(
+            "the equation",
+            x,
+            quantity=lambda root: equation.expr.lhs.xreplace({w: root}),
+            points=[{"x": 5.0}, {"x": 7.0}],
+        )
+    )
+
+
+def birnbaum_saunders_cdf(log_transform: Derivation) -> Derivation:
+    """The central limit theorem applied to Z(t) (Qin 2017, section 3.2.3)."""
+    two = cumulants(log_transform, 2)
+    if sp.oo in two.expr:
+        raise NotAvailableError("The Birnbaum-Saunders approximation needs a finite variance. Use method='inversion'.")
+    if two.expr[1] == 0:
+        raise NotAvailableError("The Birnbaum-Saunders approximation needs some randomness. Use method='inversion'.")
+    return two.then("Take Z(t) as normal with that mean and variance", lambda k: NormalCdf((k[0] - x) / sp.sqrt(k[1])))
+
+
+def birnbaum_saunders(log_transform: Derivation) -> Derivation:
+    """Shape α and scale β, such that the normal score is (sqrt(t/β) - sqrt(β/t)) / α. Time is the clock's."""
+    cdf = birnbaum_saunders_cdf(log_transform)
+    score = cdf.expr.args[0]
+
+    def match(_: sp.Expr) -> sp.Matrix:
+        line = sp.expand_mul(score * sp.sqrt(t))  # sqrt(t) cancels only once the radical is split
+        late, early = line.diff(t), -line.xreplace({t: 0})
+        return sp.ImmutableMatrix([1 / sp.sqrt(late * early), early / late]).applyfunc(
+            lambda e: sp.powsimp(sp.factor(e))
+        )
+
+    return cdf.then("Match the terms in sqrt(t) and 1/sqrt(t), for the shape and the scale", match).checked(
+        "the normal score", score, quantity=lambda p: (sp.sqrt(t / p[1]) - sp.sqrt(p[1] / t)) / p[0]
+    )
+
+
+def transform_recipes(log_transform: Callable[[], Derivation]) -> Recipes:
+    return {
+        "laplace_transform": lambda: log_transform().then(
+            "Exponentiate", lambda log: log.args[0] if isinstance(log, sp.log) else sp.exp(log, evaluate=False)
+        ),
+        "cumulants": lambda: cumulants(log_transform()),
+        "saddlepoint_equation": lambda: saddlepoint_equation(log_transform()),
+        "saddlepoint": lambda: saddlepoint(log_transform()),
+        "saddlepoint_survival": lambda: saddlepoint_tail(phase(log_transform()), 1),
+    }
+
+
+def lifetime_recipes(tails: Callable[[bool], Derivation]) -> Recipes:
+    def density() -> Derivation:
+        cdf = tails(True)
+        slope = cdf.then("Differentiate in t", lambda expr: expr.diff(t))
+        return slope.checked("finite differences of the CDF", numerical_derivative(cdf.expr, t))
+
+    return {"lifetime_cdf": lambda: tails(True), "lifetime_survival": lambda: tails(False), "lifetime_density": density}
+
+
+def score(log_likelihood: Derivation, parameters: tuple[sp.Symbol, ...]) -> Derivation:
+    log = log_likelihood.expr
+    if not parameters:
+        raise NotAvailableError("The model has no parameters.")
+    return log_likelihood.then(
+        f"Differentiate in {', '.join(map(str, parameters))}",
+        lambda log: sp.ImmutableMatrix([log.diff(p) for p in parameters]),
+    ).checked(
+        "finite differences of the log-likelihood",
+        lambda ctx, at: [numerical_derivative(log, p)(ctx, at) for p in parameters],
+        symbols=frozenset({*log.free_symbols, *parameters}),
+    )

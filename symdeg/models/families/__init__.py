@@ -1,0 +1,1 @@
+"""The built-in families of Lévy processes, one to a file."""

@@ -1,0 +1,19 @@
+"""The gamma process."""
+
+from typing import Any
+
+from symdeg.models import laws
+from symdeg.models.family import Family
+from symdeg.models.levy import LevyProcess
+from symdeg.models.stated import Parameter
+from symdeg.symbols import t
+
+SHAPE, RATE = Parameter("shape"), Parameter("rate")
+GAMMA = Family("GammaProcess", (SHAPE, RATE), marginal=laws.Gamma._family(SHAPE.symbol * t, RATE.symbol)).register()
+
+
+class GammaProcess(LevyProcess):
+    """Z(t) ~ Gamma(shape t, rate): wear by countless small jumps, with mean shape / rate per unit of time."""
+
+    def __init__(self, shape: Any = None, rate: Any = None, *, clock: Any = None) -> None:
+        self._member(GAMMA, [shape, rate], clock)

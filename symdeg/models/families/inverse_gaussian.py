@@ -1,0 +1,21 @@
+"""The inverse Gaussian process."""
+
+from typing import Any
+
+from symdeg.models import laws
+from symdeg.models.family import Family
+from symdeg.models.levy import LevyProcess
+from symdeg.models.stated import Parameter
+from symdeg.symbols import t
+
+MEAN, SHAPE = Parameter("mean"), Parameter("shape")
+INVERSE_GAUSSIAN = Family(
+    "InverseGaussianProcess", (MEAN, SHAPE), marginal=laws.InverseGaussian._family(MEAN.symbol * t, SHAPE.symbol * t**2)
+).register()
+
+
+class InverseGaussianProcess(LevyProcess):
+    """Z(t) ~ IG(mean t, shape t²). The η of Morita (2017) is shape / mean²."""
+
+    def __init__(self, mean: Any = None, shape: Any = None, *, clock: Any = None) -> None:
+        self._member(INVERSE_GAUSSIAN, [mean, shape], clock)

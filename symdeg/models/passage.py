@@ -1,0 +1,66 @@
+"""From one unit's Laplace exponent to the law of its first passage."""
+
+from functools import lru_cache
+
+import sympy as sp
+
+from symdeg.errors import NotAvailableError
+from symdeg.models.family import Family, recognise
+from symdeg.passage.inversion import Inversion
+from symdeg.passage.route import Route
+from symdeg.passage.saddlepoint import LugannaniRice, Saddlepoint
+from symdeg.passage.transform import Transform
+from symdeg.symbolic.compiling import Point
+from symdeg.symbolic.derivation import Derivation
+from symdeg.symbolic.parsing import parameter
+from symdeg.symbols import t, w, x
+
+FALLS = (
+    "This process can fall, so its lifetime is a first passage and not the tail of Z(t). symdeg has that only for a "
+    "Wiener process. Use a WienerProcess, or leave out the part that falls."
+)
+
+wear_transform = lru_cache(maxsize=512)(Transform.of_wear)
+
+
+def transform_route(transform: Transform, method: str, typical: Point) -> Route:
+    at = {"t": 1.0, **typical}
+    if method == "inversion":
+        return Inversion(transform, at)
+    if method == "lugannani-rice":
+        return LugannaniRice(transform, at)
+    return Saddlepoint(transform, at, 1 if method == "saddlepoint" else 2)
+
+
+@lru_cache(maxsize=8)
+def passage_exponent(family: Family) -> Derivation:
+    """The passage times of a continuous process are a Lévy process in the level, with exponent θ: E exp(-w T) = exp(-x θ).
+
+    exp(θ Z(t) + t φ(-θ)) is a martingale. Stopped at the level x it gives φ(-θ) = -w.
+    """
+    theta, rising = sp.Dummy("theta", real=True), {s: parameter(s.name) for s in family.symbols}
+    return (
+        family.exponent.put(rising)
+        .then("Stop Wald's martingale at the threshold", lambda phi: sp.Eq(phi.xreplace({w: -theta}), -w))
+        .then(
+            "Solve for the root θ that is 0 at w = 0: the exponent of the passage time",
+            lambda equation: next(r for r in sp.solve(equation, theta, simplify=False) if r.xreplace({w: 0}) == 0),
+        )
+    )
+
+
+@lru_cache(maxsize=64)
+def family_tails(family: Family, failed: bool) -> Derivation:
+    """The chance that a member of the family has, or has not, reached x by time t."""
+    if family.marginal is None or family.marginal.support[0] == 0:
+        return family.tails(failed)
+    exponent = passage_exponent(family)
+    found = recognise(exponent.expr)
+    if found is None or found[0].marginal is None:
+        raise NotAvailableError(FALLS)
+    dual, slots = found
+    law = dual.marginal
+    # The passage time to x is the dual process at "time" x. Nothing in the result needs the drift to be positive.
+    tail = law.tail(upper=not failed).put({**dict(zip(dual.symbols, slots, strict=True)), t: x, x: t})  # type: ignore[union-attr]
+    joined = Derivation((*exponent.steps, *tail.steps), tail.check)
+    return joined.put({parameter(s.name): s for s in family.symbols})

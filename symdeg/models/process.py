@@ -1,0 +1,210 @@
+"""`Process`: what every degradation model can do, given what its form can derive."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from symdeg.data import Paths
+from symdeg.errors import ModelError, NotAvailableError, SymdegWarning, warn
+from symdeg.models.derivations import Recipes
+from symdeg.models.law import Law
+from symdeg.models.likelihood import UnitLikelihood
+from symdeg.models.stated import Binder, Form, Stated, is_number, known, parameters
+from symdeg.numeric import Array, Random
+from symdeg.passage.averages import Averaged, Enumerated
+from symdeg.passage.lifetime import Lifetime, numbers
+from symdeg.passage.route import Route
+from symdeg.passage.simulation import Simulation, Walk, first_passages
+from symdeg.symbolic.compiling import Point, compiled
+from symdeg.symbolic.formula import Formulas
+from symdeg.symbols import t, x
+
+METHODS = ("closed", "inversion", "saddlepoint", "saddlepoint2", "lugannani-rice", "birnbaum-saunders", "simulation")
+
+
+@dataclass(frozen=True)
+class ProcessForm(Form):
+    """The structure of a model. A new kind of model is a new subclass."""
+
+    methods: ClassVar[tuple[str, ...]] = METHODS
+
+    def recipes(self) -> Recipes:
+        """How to derive each formula."""
+        raise NotImplementedError
+
+    def route(self, method: str, values: Point) -> Route:
+        """The route for a fixed threshold x. `values` are typical ones: the route takes any others at each call."""
+        raise NotImplementedError
+
+    def walk(self, values: Point, units: int, rng: np.random.Generator) -> Walk:
+        """Draw new units."""
+        raise NotImplementedError
+
+    def typical_time(self, level: float, values: Point) -> float:
+        """Roughly when the level is reached, to start searches from."""
+        raise NotImplementedError
+
+    def falls(self, values: Point) -> bool:
+        """Whether the wear can go down."""
+        raise NotImplementedError
+
+    def likelihood(self) -> UnitLikelihood:
+        raise NotAvailableError("This model has no likelihood in closed form. Fit it with method='gmm'.")
+
+    def operational_time(self) -> sp.Expr:
+        """The clock on which the likelihood counts its steps."""
+        return t
+
+    def signal(self) -> tuple[sp.Expr, sp.Expr]:
+        """The level at which the wear is x, and the wear at which the level is x."""
+        return x, x
+
+    def observe(self, wear: Array, values: Point, rng: np.random.Generator) -> Array:
+        """Readings of the wear, which has a row for each time from 0 on."""
+        return np.broadcast_to(compiled(self.signal()[0]).one({**values, "x": wear}), wear.shape)
+
+    def notes(self, values: Point) -> tuple[str, ...]:
+        """What a reader of the lifetime must know."""
+        return ()
+
+
+def whole(given: Any, name: str) -> int:
+    if not (is_number(given) and 1 <= given < np.inf and given == int(given)):
+        raise ModelError(f"{name} is {given!r}. Give a whole number of 1 or more.")
+    return int(given)
+
+
+class Process(Stated):
+    """A degradation model. Add processes, and multiply them by weights, to get a sum of independent ones."""
+
+    _form: ProcessForm
+
+    def lifetime(self, threshold: Any, method: str = "auto", *, samples: int = 100_000, rng: Random = None) -> Lifetime:
+        """The law of the time at which the level first reaches the threshold, which is a number or a law.
+
+        `auto` takes the closed form if there is one, and otherwise inversion. `samples` and `rng` are for simulation.
+        """
+        values, form = self._numbers("A lifetime"), self._form
+        if method != "auto" and method not in form.methods:
+            raise ModelError(
+                f"There is no method {method!r} for this model. Use 'auto' or one of {', '.join(form.methods)}."
+            )
+        level = _Threshold(threshold, form, values)
+        guess = form.typical_time(level.typical, values)
+        guess = guess if 0 < guess < np.inf else 1.0
+        if method == "simulation":
+            route = self._simulation(level, whole(samples, "samples"), guess, np.random.default_rng(rng))
+        else:
+            route = level.averaged(best_route(form, method, {**values, "x": level.typical}))
+        return Lifetime(route, level.values, guess, self, threshold, form.notes(values))
+
+    def _simulation(self, level: "_Threshold", samples: int, guess: float, rng: np.random.Generator) -> Route:
+        form, values = self._form, self._values
+        if form.falls(values):
+            best_route(
+                form, "auto", {**values, "x": level.typical}
+            )  # only a diffusion's crossings can be simulated exactly
+
+        def batch(units: int) -> tuple[Walk, Array]:
+            return form.walk(values, units, rng), compiled(form.signal()[1]).one(
+                {**values, "x": level.draw(units, rng)}
+            )
+
+        return Simulation(*first_passages(batch, samples, guess, rng), samples)
+
+    def simulate(self, times: ArrayLike, units: int = 1, rng: Random = None) -> Paths:
+        """Paths of independent units, read at time 0 and at the given times."""
+        values, units, generator = self._numbers("Simulation"), whole(units, "units"), np.random.default_rng(rng)
+        grid = np.atleast_1d(numbers(times, "times"))
+        grid = grid if grid.size and grid.flat[0] == 0 else np.insert(grid, 0, 0.0, axis=0)
+        if grid.ndim != 1 or grid.size < 2 or not (np.diff(grid) > 0).all() or np.isinf(grid[-1]):
+            raise ModelError("times must be a list of finite times that rise from 0, with no repeats. Sort it.")
+        rise, _ = self._form.walk(values, units, generator)(grid[:-1, None], grid[1:, None], np.arange(units))
+        levels = self._form.observe(np.vstack([np.zeros(units), np.cumsum(rise, axis=0)]), values, generator)
+        return Paths(
+            np.repeat(np.arange(1, units + 1), grid.size), np.tile(grid, units), levels.T.ravel(), direction="rising"
+        )
+
+    def _derive(self) -> Formulas:
+        return Formulas(repr(self), self._form.recipes(), self._values, [s.name for s in parameters(self._form)])
+
+    def __add__(self, other: object) -> "Process":
+        from symdeg.models.sums import Sum
+
+        return Sum([self, other]) if isinstance(other, Process) else self if other == 0 else NotImplemented
+
+    __radd__ = __add__
+
+    def __mul__(self, weight: object) -> "Process":
+        from symdeg.models.sums import Sum
+
+        return Sum([self], [weight]) if is_number(weight) or isinstance(weight, sp.Expr) else NotImplemented
+
+    __rmul__ = __mul__
+    __array_ufunc__ = None  # so that a NumPy weight leaves the product to us
+
+
+def best_route(form: ProcessForm, method: str, values: Point) -> Route:
+    if method != "auto":
+        return form.route(method, values)
+    try:
+        return form.route("closed", values)
+    except NotAvailableError:
+        return form.route(form.methods[1], values)
+
+
+class _Threshold:
+    """A level, a law of levels, or a tuple of equally likely ones."""
+
+    def __init__(self, given: Any, form: ProcessForm, values: Mapping[str, float]) -> None:
+        self.floor = form.signal()[0].xreplace({x: sp.S.Zero})
+        self.start = start = float(known(self.floor, values) or 0.0)
+        self.law, self.values = None, dict(values)
+        if isinstance(given, Law):
+            given._plain("A threshold"), given._numbers("A threshold's law")
+            binder = Binder()
+            self.law = binder.adopt(given, "threshold_{}".format)
+            self.values |= binder.values
+            below = self.law.share_below(self.floor, self.values)
+            if below >= 0.5:
+                raise ModelError(f"{below:.0%} of the threshold {given} is at or below the start, {start:g}. Raise it.")
+            if below > 1e-10:
+                message = (
+                    f"The threshold {given} has probability {below:.2g} at or below the start, and is cut off there."
+                )
+                warn(f"{message} Use a law on positive values to avoid that.", SymdegWarning)
+            self.typical = max(float(known(self.law.centre, self.values) or 0.0), start * 1.01)
+            return
+        if not (isinstance(given, tuple) or is_number(given)):
+            raise ModelError(f"The threshold is {given!r:.60}. Give a number, or a law from symdeg.laws.")
+        self.levels = np.atleast_1d(numbers(given, "The threshold"))
+        if not (self.levels.size and start < self.levels.min() and self.levels.max() < np.inf):
+            raise ModelError(
+                f"The threshold {given} must be finite and above the start, which is {start:g}. Give a higher one."
+            )
+        self.typical = float(self.levels.mean())
+        if self.levels.size == 1:
+            self.values["x"] = self.typical
+
+    def averaged(self, route: Route) -> Route:
+        if self.law is not None:
+            return Averaged(route, self.law.spread(x, self.floor))
+        return route if self.levels.size == 1 else Enumerated(route, self.levels)
+
+    def draw(self, units: int, rng: np.random.Generator) -> Array:
+        return (
+            rng.choice(self.levels, units) if self.law is None else self.law.sample(self.values, units, rng, self.start)
+        )
+
+
+def derive(model: Any) -> Formulas:
+    """A model's formulas by name. Each is derived when it is first looked up; `.missing` says which it lacks, and why."""
+    if not hasattr(model, "_derive"):
+        raise ModelError(
+            f"derive takes a model, such as GammaProcess() or LevyProcess('a*log(1 + w/b)'), not {model!r:.60}."
+        )
+    return model._derive()

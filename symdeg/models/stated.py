@@ -1,0 +1,247 @@
+"""Forms, and the things that users state with them: laws, clocks and processes.
+
+A form is a frozen dataclass whose leaves are SymPy expressions. It holds no parameter's value, so it can key a cache, and
+whatever is derived from it serves every model of that structure.
+"""
+
+import copy
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import lru_cache
+from html import escape
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from symdeg.errors import ModelError
+from symdeg.symbolic.compiling import Point, compiled
+from symdeg.symbolic.parsing import VARIABLES, expression, parameter
+
+F = TypeVar("F")
+
+
+class Parameter(NamedTuple):
+    """A family's parameter, and the open range that it must lie in."""
+
+    name: str
+    low: float = 0.0
+    high: float = math.inf
+
+    @property
+    def symbol(self) -> sp.Symbol:
+        return parameter(self.name, self.low >= 0)
+
+    def check(self, value: float, name: str | None = None) -> None:
+        if not self.low < value < self.high:
+            wanted = "a finite number" if self.low < 0 else "a positive number"
+            wanted = f"a number between {self.low:g} and {self.high:g}" if self.high < math.inf else wanted
+            raise ModelError(f"{name or self.name} is {value:g}, which is out of its range. Give {wanted}.")
+
+
+@dataclass(frozen=True)
+class Form:
+    def validate(self, values: Point) -> None:
+        """Refuse values that make no sense. Some symbols may still have none."""
+
+    def bound(self) -> tuple[sp.Symbol, ...]:
+        """Symbols that are random, and so no parameters."""
+        return ()
+
+    def describe(self, values: Mapping[str, float]) -> str:
+        raise NotImplementedError
+
+
+def _children(node: Any) -> Sequence[Any]:
+    if isinstance(node, tuple):
+        return node
+    return [getattr(node, field.name) for field in fields(node)] if isinstance(node, Form) else ()
+
+
+def walk(node: Any) -> Iterator[Any]:
+    """Every form and expression within, parents first."""
+    yield node
+    for child in _children(node):
+        yield from walk(child)
+
+
+def substitute(node: F, mapping: Mapping[sp.Symbol, sp.Expr]) -> F:
+    if isinstance(node, sp.Basic):
+        return node.xreplace(mapping)
+    if isinstance(node, tuple):
+        return tuple(substitute(child, mapping) for child in node)  # type: ignore[return-value]
+    if isinstance(node, Form) and is_dataclass(node):
+        return replace(node, **{field.name: substitute(getattr(node, field.name), mapping) for field in fields(node)})
+    return node
+
+
+@lru_cache(maxsize=1024)
+def all_symbols(form: Form) -> tuple[sp.Symbol, ...]:
+    found = (s for node in walk(form) if isinstance(node, sp.Basic) for s in sorted(node.free_symbols, key=str))
+    return tuple(dict.fromkeys(s for s in found if s.name not in VARIABLES))
+
+
+@lru_cache(maxsize=1024)
+def parameters(form: Form) -> tuple[sp.Symbol, ...]:
+    """The symbols that take a number, in the order in which the form states them."""
+    random = {symbol for node in walk(form) if isinstance(node, Form) for symbol in node.bound()}
+    return tuple(symbol for symbol in all_symbols(form) if symbol not in random)
+
+
+def known(expr: sp.Expr, values: Point) -> float | None:
+    """The expression's value, if all its symbols have one."""
+    if any(symbol.name not in values for symbol in expr.free_symbols):
+        return None
+    return float(values[expr.name] if expr.is_Symbol else compiled(expr).one(values))
+
+
+def show(expr: sp.Expr, values: Mapping[str, float]) -> str:
+    if (value := known(expr, values)) is not None:
+        return f"{value:.6g}"
+    return str(expr.xreplace({s: sp.Symbol(f"{values[s.name]:.6g}") for s in expr.free_symbols if s.name in values}))
+
+
+def check_slots(declared: Sequence[Parameter], slots: Sequence[sp.Expr], values: Point) -> None:
+    for declaration, slot in zip(declared, slots, strict=True):
+        if (value := known(slot, values)) is not None:
+            declaration.check(value, slot.name if slot.is_Symbol else f"{declaration.name} = {slot}")
+
+
+def is_number(given: object) -> bool:
+    plain = isinstance(given, numbers.Real) and not isinstance(given, bool)
+    return plain or (isinstance(given, np.ndarray) and given.shape == () and given.dtype.kind in "fiu")
+
+
+class Stated:
+    """A form with numbers for some of its symbols. Immutable."""
+
+    _form: Any
+    _values: dict[str, float]
+    _automatic: frozenset[str]
+    """The names that we gave, which may be changed to keep two parts apart. A user's own name is shared by all parts."""
+
+    def _state(self, form: Form, binder: "Binder") -> None:
+        # One name is one parameter: if it must be positive anywhere, it is positive everywhere.
+        positive = {symbol.name: symbol for symbol in all_symbols(form) if symbol.is_positive}
+        form = substitute(form, {s: positive[s.name] for s in all_symbols(form) if positive.get(s.name, s) != s})
+        names = [symbol.name for symbol in parameters(form)]
+        values = {name: binder.values[name] for name in names if name in binder.values}
+        for node in reversed(list(walk(form))):
+            if isinstance(node, Form):
+                node.validate(values)
+        for symbol in parameters(form):
+            if symbol.name in values:
+                Parameter(symbol.name, 0.0 if symbol.is_positive else -math.inf).check(values[symbol.name])
+        self._form, self._values, self._automatic = form, values, frozenset(binder.automatic)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """Each parameter's number, or its symbol if it has none."""
+        return {symbol.name: self._values.get(symbol.name, symbol) for symbol in parameters(self._form)}
+
+    def subs(self, given: Mapping[Any, Any] | None = None, /, **named: Any) -> Self:
+        """The same with numbers, expressions or laws for some parameters."""
+        symbols = {symbol.name: symbol for symbol in parameters(self._form)}
+        binder, mapping = Binder(self._values, self._automatic), {}
+        for name, value in ({str(key): value for key, value in (given or {}).items()} | named).items():
+            if name not in symbols:
+                raise ModelError(f"There is no parameter {name!r} in {self}. It has {', '.join(symbols) or 'none'}.")
+            binder.values.pop(name, None)
+            mapping[symbols[name]] = binder.slot(symbols[name], value)
+        binder.automatic -= set(symbols) - self._automatic
+        result = copy.copy(self)
+        result._state(self._rebuilt(mapping, binder), binder)
+        return result
+
+    def _rebuilt(self, mapping: Mapping[sp.Symbol, sp.Expr], binder: "Binder") -> Form:
+        binder.refuse_effects(type(self).__name__)
+        return substitute(self._form, mapping)
+
+    def _numbers(self, purpose: str) -> dict[str, float]:
+        if missing := [symbol.name for symbol in parameters(self._form) if symbol.name not in self._values]:
+            example = ", ".join(f"{name}=..." for name in missing)
+            raise ModelError(
+                f"{purpose} needs a number for {', '.join(missing)}. Use .subs({example}), or fit the model."
+            )
+        return dict(self._values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Stated) and (self._form, self._values) == (other._form, other._values)
+
+    def __hash__(self) -> int:
+        return hash((self._form, tuple(self._values.items())))
+
+    def __repr__(self) -> str:
+        return self._form.describe(self._values)
+
+    def _repr_html_(self) -> str:
+        return f"<code>{escape(repr(self))}</code>"
+
+
+class Random(Stated):
+    """What a parameter may be in order to vary from unit to unit: a law, or the reciprocal of one."""
+
+    _reciprocal = False
+
+
+class Binder:
+    """Turns what a user gives for each parameter into an expression, and collects the numbers and laws."""
+
+    def __init__(self, values: Mapping[str, float] | None = None, automatic: frozenset[str] = frozenset()) -> None:
+        self.values, self.automatic = dict(values or {}), set(automatic)
+        self.effects: list[tuple[sp.Symbol, Any]] = []
+
+    def slot(self, symbol: sp.Symbol, given: Any) -> sp.Expr:
+        if isinstance(given, Random):
+            return self._effect(symbol, given)
+        if given is not None and not is_number(given):
+            given = expression(given, symbol.name)
+            if not given.is_number:
+                return parameter(given.name, bool(symbol.is_positive)) if given.is_Symbol else given
+        if given is not None:
+            self.values[symbol.name] = float(given)
+        self.automatic.add(symbol.name)
+        return symbol
+
+    def slots(self, declared: Sequence[Parameter], given: Sequence[Any]) -> tuple[sp.Expr, ...]:
+        return tuple(self.slot(declaration.symbol, value) for declaration, value in zip(declared, given, strict=True))
+
+    def _effect(self, symbol: sp.Symbol, law: Random) -> sp.Expr:
+        effect = symbol
+        if law._reciprocal:  # the inverse of a mean rate of wear is known as the inverse drift
+            effect = parameter("inverse_drift" if symbol.name == "mean" else f"inverse_{symbol.name}")
+        self.effects.append((effect, self.adopt(law, f"{effect.name}_{{}}".format)))
+        self.automatic.add(effect.name)
+        return 1 / effect if law._reciprocal else effect
+
+    def adopt(self, part: Stated, rename: Callable[[str], str] = str, only: set[str] | None = None) -> Any:
+        """The part's form, with its own names (those among `only`, if given) renamed."""
+        own = (
+            set(part._automatic)
+            | set(part._values)
+            | {s.name for s in set(all_symbols(part._form)) - set(parameters(part._form))}
+        )
+        names = {name: rename(name) for name in own if only is None or name in only}
+        self.values |= {names.get(name, name): value for name, value in part._values.items()}
+        self.automatic |= {names.get(name, name) for name in part._automatic}
+        symbols = all_symbols(part._form)
+        return substitute(
+            part._form, {s: parameter(names[s.name], bool(s.is_positive)) for s in symbols if s.name in names}
+        )
+
+    def adopt_all(self, parts: Sequence[Stated], reserved: Sequence[str] = ()) -> tuple[Any, ...]:
+        """The forms of several parts. A name that two of them use gets each part's number after it."""
+        names = [name for part in parts for name in {symbol.name for symbol in all_symbols(part._form)}] + list(
+            reserved
+        )
+        clashes = {name for name in names if names.count(name) > 1}
+        mark = "_"
+        while any(f"{name}{mark}{i + 1}" in names for name in clashes for i in range(len(parts))):
+            mark += "_"
+        return tuple(self.adopt(part, f"{{}}{mark}{i + 1}".format, clashes) for i, part in enumerate(parts))
+
+    def refuse_effects(self, where: str) -> None:
+        if self.effects:
+            raise ModelError(f"{self.effects[0][0]} can't be a law in {where}. Give a number or an expression.")

@@ -1,0 +1,161 @@
+"""Weighted sums of independent processes, as when several sensors watch one part (Qin 2017, chapter 2)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdeg.errors import ModelError, NotAvailableError
+from symdeg.models import derivations, passage
+from symdeg.models.derivations import Recipes
+from symdeg.models.exponents import triplet
+from symdeg.models.family import typed_family
+from symdeg.models.levy import LevyForm
+from symdeg.models.likelihood import UnitLikelihood
+from symdeg.models.process import Process, ProcessForm
+from symdeg.models.stated import Binder, Parameter, Stated, check_slots, known, parameters, show
+from symdeg.numeric import Array
+from symdeg.passage.route import Closed, Route
+from symdeg.passage.simulation import Walk
+from symdeg.symbolic.compiling import Point, compiled
+from symdeg.symbolic.derivation import Derivation
+from symdeg.symbols import t, w
+
+_WEIGHT = Parameter("weight")
+
+
+@dataclass(frozen=True)
+class SumForm(ProcessForm):
+    parts: tuple[LevyForm, ...]
+    weights: tuple[sp.Expr, ...]
+
+    def _scaled(self, derivations: Sequence[Derivation]) -> Derivation:
+        scaled = [
+            part.put({w: weight * w}, "Scale w by the weight")
+            for part, weight in zip(derivations, self.weights, strict=True)
+        ]
+        steps = Derivation(tuple(step for part in scaled for step in part.steps), scaled[-1].check)
+        return steps.then("Add the independent parts", lambda _: sp.Add(*(part.expr for part in scaled)))
+
+    @lru_cache(maxsize=512)  # noqa: B019
+    def single(self) -> LevyForm | None:
+        """The sum as one process, which it is if all parts run on one clock."""
+        if len({part.clock for part in self.parts}) > 1:
+            return None
+        family = typed_family(self._scaled([part.exponent() for part in self.parts]).expr, None)
+        return LevyForm(
+            family, family.symbols, tuple(e for part in self.parts for e in part.effects), self.parts[0].clock
+        )
+
+    def log_transform(self) -> Derivation:
+        return self._scaled([part.log_transform() for part in self.parts])
+
+    def recipes(self) -> Recipes:
+        recipes = derivations.transform_recipes(self.log_transform)
+        if (single := self.single()) is None:
+            return recipes
+        recipes = single.recipes() | recipes
+        if not single.effects:
+            recipes["laplace_exponent"] = lambda: self._scaled([part.exponent() for part in self.parts])
+        return recipes
+
+    def falls(self, values: Point) -> bool:
+        return any(part.falls(values) for part in self.parts)
+
+    def route(self, method: str, values: Point) -> Route:
+        single = self.single()
+        if self.falls(values) and not (single and single.resolved().family.marginal):
+            raise NotAvailableError(passage.FALLS)
+        if single is not None:
+            return single.route(method, values)
+        if method == "closed":
+            raise NotAvailableError(
+                "A sum of processes on different clocks has no closed form. Use method='inversion'."
+            )
+        if method == "birnbaum-saunders":
+            cdf = derivations.birnbaum_saunders_cdf(self.log_transform()).expr
+            return Closed(cdf, cdf.func(-cdf.args[0]), method)
+        log = drift = sp.S.Zero
+        for part, weight in zip(self.parts, self.weights, strict=True):
+            own = triplet(part.exponent().expr)
+            log, drift = log - part.clock * own.jumps.xreplace({w: weight * w}), drift + weight * own.drift * part.clock
+        typical = {**values, "t": self.typical_time(values["x"], values)}
+        return passage.transform_route(passage.wear_transform(log, drift), method, typical)
+
+    def typical_time(self, level: float, values: Point) -> float:
+        weights = compiled(*self.weights)(values)
+        return 1 / sum(1 / part.typical_time(level / c, values) for part, c in zip(self.parts, weights, strict=True))
+
+    def walk(self, values: Point, units: int, rng: np.random.Generator) -> Walk:
+        walks, weights = [part.walk(values, units, rng) for part in self.parts], compiled(*self.weights)(values)
+
+        def walk(begin: Any, end: Any, index: Any) -> tuple[Array, Any]:
+            moves = [(c, *part(begin, end, index)) for part, c in zip(walks, weights, strict=True)]
+            return sum(c * rise for c, rise, _ in moves), sum(c**2 * variance for c, _, variance in moves)
+
+        return walk
+
+    def likelihood(self) -> UnitLikelihood:
+        single = self.single()
+        return super().likelihood() if single is None else single.likelihood()
+
+    def operational_time(self) -> sp.Expr:
+        single = self.single()
+        return t if single is None else single.clock
+
+    def validate(self, values: Point) -> None:
+        check_slots([_WEIGHT] * len(self.weights), self.weights, values)
+
+    def describe(self, values: Mapping[str, float]) -> str:
+        factors = (
+            "" if known(c, values) == 1 else f"({show(c, values)}) * " if c.is_Add else f"{show(c, values)} * "
+            for c in self.weights
+        )
+        return " + ".join(factor + part.describe(values) for factor, part in zip(factors, self.parts, strict=True))
+
+
+class Sum(Process):
+    """What `0.2 * first + 0.8 * second` builds. A name that two parts use gets each part's number after it."""
+
+    _form: SumForm
+
+    def __init__(self, processes: Sequence[Process], weights: Sequence[Any] | None = None) -> None:
+        terms = [term for process in processes for term in _terms(process, 1 if weights is None else weights[0])]
+        binder = Binder()
+        forms = binder.adopt_all(terms)
+        self._state(SumForm(tuple(form.parts[0] for form in forms), tuple(form.weights[0] for form in forms)), binder)
+
+
+def _terms(process: Process, weight: Any) -> list[Stated]:
+    """Each part of the process as a sum of one term, with the weight multiplied in."""
+    if isinstance(process, Sum):
+        pairs = list(zip(process._form.parts, process._form.weights, strict=True))
+    elif type(process._form) is LevyForm:
+        pairs = [(process._form, sp.S.One)]
+    else:
+        raise ModelError(
+            f"{process} can't be part of a sum. Only Lévy processes can, with or without random parameters."
+        )
+    terms = []
+    for number, (part, factor) in enumerate(pairs, start=1):
+        binder = Binder(process._values, process._automatic)
+        if factor.is_Symbol and factor.name in process._automatic and factor.name in process._values:
+            factor = sp.Float(binder.values.pop(factor.name))
+        total = factor * weight
+        slot = sp.S.One if total == 1 else binder.slot(_WEIGHT.symbol, total)
+        term = Stated()
+        term._form, term._automatic = SumForm((part,), (slot,)), frozenset(binder.automatic)
+        term._values = {s.name: binder.values[s.name] for s in parameters(term._form) if s.name in binder.values}
+        terms.append(_unnumbered(term, number) if len(pairs) > 1 else term)
+    return terms
+
+
+def _unnumbered(term: Stated, number: int) -> Stated:
+    """Undo an earlier sum's numbering, so that a + b + c is numbered 1, 2, 3."""
+    binder, result = Binder(), Stated()
+    result._form = binder.adopt(term, lambda name: name.removesuffix(f"_{number}"))
+    result._values, result._automatic = binder.values, frozenset(binder.automatic)
+    return result

@@ -1,0 +1,1 @@
+"""Lifetimes, and the routes that evaluate them."""

@@ -1,0 +1,129 @@
+"""A route averaged over what varies from unit to unit: a threshold, a parameter, or a group."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from scipy.special import expit, log_expit, logsumexp
+
+from symdeg.numeric import Array
+from symdeg.numeric.logs import Estimate
+from symdeg.numeric.quadrature import log_integral
+from symdeg.passage.route import Quantity, Route, Wrapper, from_smaller_tail
+from symdeg.symbolic.compiling import Point, compiled, take
+
+
+class Spread(NamedTuple):
+    """The law of one symbol, cut to the range from low to high. `centre` and `scale` say roughly where it lies."""
+
+    symbol: sp.Symbol
+    log_density: sp.Expr
+    low: sp.Expr
+    high: sp.Expr
+    centre: sp.Expr
+    scale: sp.Expr
+
+    def place(self, u: Array, at: Point) -> tuple[Array, Array]:
+        """The value that u on the whole line stands for, and log(d value / du). u = 0 is central, and 1 is one scale."""
+        low, high, centre, scale = compiled(self.low, self.high, self.centre, self.scale)(at)
+        with np.errstate(all="ignore"):
+            if self.low == -sp.oo:
+                return centre + scale * u, np.log(scale) + 0 * u
+            if self.high == sp.oo:
+                reach = np.where(centre > low, centre - low, scale)
+                stretch = np.minimum(scale / reach, 1.0)
+                return low + reach * np.exp(stretch * u), np.log(reach * stretch) + stretch * u
+            return low + (high - low) * expit(u), np.log(high - low) + log_expit(u) + log_expit(-u)
+
+    def log_weight(self, u: Array, at: Point) -> tuple[Array, Array]:
+        """The value at u, and the log density of u."""
+        value, log_slope = self.place(u, at)
+        with np.errstate(invalid="ignore"):
+            log = compiled(self.log_density).one({**at, self.symbol.name: value}) + log_slope
+        return value, np.where(log < np.inf, log, -np.inf)
+
+    def limit(self, at: Point) -> Any:
+        """How far u may go: a factor exp(300) in the value, which leaves its square within a double's range."""
+        if self.low == -sp.oo:
+            return 1e4
+        return (
+            300 / (self.place(np.float64(1), at)[1] - self.place(np.float64(0), at)[1]) if self.high == sp.oo else 300
+        )
+
+    def log_mass(self, at: Point) -> Estimate:
+        """What the cut leaves of the law, for each entry of those arrays in `at` on which it depends."""
+        own = {name: at[name] for name in compiled(*self[1:]).names if name != self.symbol.name}
+        size, limit = max(map(np.size, own.values()), default=1), self.limit(own)
+        return log_integral(lambda u, i: Estimate(self.log_weight(u, take(own, i))[1]), size, -limit, limit, 0.0, 1.0)
+
+
+class Averaged(Wrapper):
+    """The mean of the inner route over the law of one of its symbols, by quadrature."""
+
+    def __init__(self, inner: Route, spread: Spread) -> None:
+        super().__init__(inner)
+        self._spread = spread
+
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        return from_smaller_tail(quantity, at, self._mean)
+
+    def _mean(self, quantity: Quantity, at: Point) -> Estimate:
+        spread = self._spread
+
+        def integrand(u: Array, index: Any) -> Estimate:
+            here = take(at, index)
+            here[spread.symbol.name], log = spread.log_weight(u, here)
+            error, alive = np.zeros(u.size), np.flatnonzero(log > -1e9)
+            found = self.inner.log(quantity, take(here, alive))
+            # A route may give out at absurd values of the symbol, which no unit has.
+            absurd = np.isnan(found.log) & (log[alive] < -100)
+            log[alive] += np.where(absurd, -np.inf, found.log)
+            error[alive] = np.minimum(np.nan_to_num(found.error, nan=1.0), 1.0)
+            return Estimate(log, error)
+
+        limit, mass = spread.limit(at), spread.log_mass(at)
+        found = log_integral(integrand, at["t"].size, -limit, limit, 0.0, 1.0)
+        return Estimate(found.log - mass.log, found.error + mass.error)
+
+
+def _blend(logs: Array, errors: Array) -> Estimate:
+    with np.errstate(all="ignore"):
+        total = logsumexp(logs, axis=0)
+        shares = np.exp(logs - total)
+        return Estimate(total, np.where(shares > 0, shares * errors, 0.0).sum(axis=0))
+
+
+class Weighted(Wrapper):
+    """A finite mixture of routes."""
+
+    def __init__(self, routes: Sequence[Route], weights: Sequence[sp.Expr]) -> None:
+        super().__init__(max(routes, key=lambda route: route.name != "closed"))
+        self._routes, self._weights = routes, compiled(*(sp.log(weight, evaluate=False) for weight in weights))
+
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        return from_smaller_tail(quantity, at, self._mean)
+
+    def _mean(self, quantity: Quantity, at: Point) -> Estimate:
+        found = [route.log(quantity, at) for route in self._routes]
+        logs = np.array([part.log + weight for part, weight in zip(found, self._weights(at), strict=True)])
+        return _blend(logs, np.array([np.broadcast_to(part.error, part.log.shape) for part in found]))
+
+
+class Enumerated(Wrapper):
+    """The mean of the inner route over a list of thresholds, as when each unit has a start of its own."""
+
+    def __init__(self, inner: Route, thresholds: Array) -> None:
+        super().__init__(inner)
+        self._levels, counts = np.unique(thresholds, return_counts=True)
+        self._log_shares = np.log(counts / counts.sum())[:, None]
+
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        return from_smaller_tail(quantity, at, self._mean)
+
+    def _mean(self, quantity: Quantity, at: Point) -> Estimate:
+        shape = self._levels.size, at["t"].size
+        level, index = np.indices(shape).reshape(2, -1)
+        found = self.inner.log(quantity, {**take(at, index), "x": self._levels[level]})
+        errors = np.broadcast_to(found.error, found.log.shape).reshape(shape)
+        return _blend(found.log.reshape(shape) + self._log_shares, errors)

@@ -1,0 +1,82 @@
+"""The lifetime by contour inversion of the Laplace transform."""
+
+from typing import Any
+
+import numpy as np
+
+from symdeg.errors import NotAvailableError
+from symdeg.numeric import Array
+from symdeg.numeric.inversion import Saddle, find_saddle, invert
+from symdeg.numeric.logs import Estimate, choose, complement
+from symdeg.passage.route import Quantity, Route
+from symdeg.passage.transform import Transform
+from symdeg.symbolic.compiling import Point, take
+
+
+class TransformRoute(Route):
+    """A route that needs only the transform. `typical` holds ordinary values of its symbols, at which it is surveyed."""
+
+    def __init__(self, transform: Transform, typical: Point) -> None:
+        self.transform = transform
+        self.bends, self.reach = transform.survey(typical)
+
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        position = self.transform.position(at)
+        # Once the drift alone has reached the threshold, the unit has failed for certain.
+        log = np.full(position.size, -np.inf if quantity in ("pdf", self.transform.below) else 0.0)
+        error, inside = np.zeros(position.size), np.flatnonzero(position > 0)
+        if inside.size:
+            with np.errstate(all="ignore"):
+                log[inside], error[inside] = self.inside(quantity, take(at, inside), position[inside])
+        return Estimate(log, error)
+
+    def inside(self, quantity: Quantity, at: Point, position: Array) -> Estimate:
+        raise NotImplementedError
+
+
+class Inversion(TransformRoute):
+    """Inverts whichever tail is smaller, so that its relative error is small."""
+
+    name = "inversion"
+    refusal = "The contour integral has no value here. Use method='simulation', or check the exponent."
+
+    def __init__(self, transform: Transform, typical: Point) -> None:
+        super().__init__(transform, typical)
+        if self.reach == np.inf:
+            raise NotAvailableError(
+                "This process has jumps of one exact size, so its law has steps, and no contour integral converges there. "
+                "Use CompoundPoissonProcess(rate, jumps=size), which has a closed form, or give the jumps a spread."
+            )
+
+    def inside(self, quantity: Quantity, at: Point, position: Array) -> Estimate:
+        transform = self.transform
+        if quantity == "pdf":
+            edge = transform.edge(at, self.bends)
+            return self._invert(lambda w, i: transform.density(w, take(at, i)), position, edge)
+
+        def lower(w: Any, index: Any) -> tuple[Any, Any]:
+            return transform.log(w, take(at, index)), 1 / w
+
+        def upper(w: Any, index: Any) -> tuple[Any, Any]:
+            # (1 - L) / w has no pole at 0. Where L is large it is L (1/L - 1) / w, with L kept as a logarithm.
+            log = transform.log(w, take(at, index))
+            sign = np.where(log.real > 0, 1.0, -1.0)
+            return np.where(sign > 0, log, 0.0), np.expm1(-sign * log) * (sign / w)
+
+        saddle = find_saddle(lower, position, np.zeros(position.size))
+        small = saddle.approximation(position) < -0.7
+        found = Estimate(np.empty(position.size), np.empty(position.size))
+        if (index := np.flatnonzero(small)).size:
+            known = Saddle(*(part[index] for part in saddle))
+            edge = np.zeros(index.size)
+            found.log[index], found.error[index] = self._invert(
+                lambda w, i: lower(w, index[i]), position[index], edge, known
+            )
+        if (rest := np.flatnonzero(~small)).size:
+            edge = transform.edge(take(at, rest), self.bends)
+            found.log[rest], found.error[rest] = self._invert(lambda w, i: upper(w, rest[i]), position[rest], edge)
+        np.minimum(found.log, 0.0, out=found.log)
+        return choose(small == (quantity == transform.below), found, complement(found))
+
+    def _invert(self, transform: Any, position: Array, edge: Array, saddle: Saddle | None = None) -> Estimate:
+        return invert(transform, position, edge, saddle, self.bends, self.reach)

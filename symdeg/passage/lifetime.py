@@ -1,0 +1,189 @@
+"""`Lifetime`: the law of the time at which a unit first reaches its threshold."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symdeg.errors import AccuracyWarning, ModelError, NotAvailableError, warn
+from symdeg.numeric import Array, Random
+from symdeg.numeric.logs import Estimate
+from symdeg.passage.route import Quantity, Route, patched
+from symdeg.passage.summaries import moments, quantile_times
+
+_BATCH = 32768
+_TINY = -745.0  # the logarithm of the smallest double
+
+
+def numbers(given: ArrayLike, what: str) -> Array:
+    try:
+        if np.iscomplexobj(given) or given is None:
+            raise TypeError
+        array = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError(f"{what} must be a real number or an array of them, not {given!r:.60}.") from None
+    if np.isnan(array).any():
+        raise ModelError(f"{what} contains NaN. Remove it, or give a number in its place.")
+    return array
+
+
+class Lifetime:
+    """A lifetime law, with the methods of a frozen `scipy.stats` distribution. Get one from `model.lifetime`.
+
+    `method` names the route in use. A result that misses that route's accuracy comes with an `AccuracyWarning`.
+    """
+
+    def __init__(
+        self,
+        route: Route,
+        values: Mapping[str, float],
+        guess: float,
+        model: Any = None,
+        threshold: Any = None,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        self._route, self._values, self._guess = route, dict(values), guess
+        self.model, self.threshold, self.method, self.notes = model, threshold, route.name, notes
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """The probability of failure by time t."""
+        return np.exp(self._log("cdf", t, _TINY))
+
+    def sf(self, t: ArrayLike) -> Any:
+        """The probability of surviving time t."""
+        return np.exp(self._log("sf", t, _TINY))
+
+    def pdf(self, t: ArrayLike) -> Any:
+        return np.exp(self._log("pdf", t, _TINY))
+
+    def logcdf(self, t: ArrayLike) -> Any:
+        return self._log("cdf", t)
+
+    def logsf(self, t: ArrayLike) -> Any:
+        return self._log("sf", t)
+
+    def logpdf(self, t: ArrayLike) -> Any:
+        return self._log("pdf", t)
+
+    def hazard(self, t: ArrayLike) -> Any:
+        """The failure rate among the survivors; infinite where none can survive."""
+        density, survival = self._estimate("pdf", t), self._estimate("sf", t)
+        gone = np.isneginf(survival.log)
+        size = np.where(gone, 0.0, np.abs(survival.log))  # a difference of two large logarithms
+        self._judge("hazard", np.where(gone, 0.0, density.error + survival.error + 2e-16 * size))
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.where(gone, np.inf, np.exp(density.log - survival.log))[()]
+
+    def cumulative_hazard(self, t: ArrayLike) -> Any:
+        return 0.0 - self.logsf(t)
+
+    def error(self, t: ArrayLike, quantity: Quantity = "cdf") -> Any:
+        """The route's own estimate of the relative error of "cdf", "sf" or "pdf".
+
+        It is a bound for inversion and quadrature, and one standard error for simulation. It is 0 for a formula, and so it
+        doesn't say how far an approximation is from the truth: `verify` does.
+        """
+        if quantity not in ("cdf", "sf", "pdf"):
+            raise ModelError(f"There is no error estimate for {quantity!r}. Ask for 'cdf', 'sf' or 'pdf'.")
+        return self._estimate(quantity, t).error[()]
+
+    def ppf(self, p: ArrayLike) -> Any:
+        """The time by which a share p has failed: `ppf(0.1)` is the B10 life."""
+        return self._quantile("cdf", p)
+
+    def isf(self, p: ArrayLike) -> Any:
+        """The time that a share p survives."""
+        return self._quantile("sf", p)
+
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    def mean(self) -> float:
+        """The mean life. It is infinite if some units never fail, or if the tail is heavy enough."""
+        return self._moment(1)
+
+    def var(self) -> float:
+        return self._moment(2)
+
+    def std(self) -> float:
+        return float(np.sqrt(self.var()))
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, rng: Random = None) -> Any:
+        """Random lifetimes."""
+        return self.isf(1 - np.random.default_rng(rng).random(size))
+
+    def _raw(self, quantity: Quantity, times: Array) -> Estimate:
+        log, error = np.empty(times.size), np.empty(times.size)
+        for first in range(0, times.size, _BATCH):
+            part = slice(first, first + _BATCH)
+            at = {**self._values, "t": times[part]}
+            log[part], error[part] = patched(at, quantity, lambda inside: self._route.log(quantity, inside))
+        return Estimate(log, error)
+
+    def _limit(self, quantity: Quantity, factor: float) -> float:
+        """The log of the quantity as time goes to 0 or to infinity, from its trend over many orders of magnitude."""
+        near, nearer = self._raw(quantity, self._guess * np.array([factor, factor**2])).log
+        if abs(nearer) < np.inf and abs(nearer - near) <= 1e-9 * max(1, abs(nearer)):
+            return float(nearer)
+        return (np.inf if quantity == "pdf" else 0.0) if nearer > near else -np.inf
+
+    def _estimate(self, quantity: Quantity, t: ArrayLike) -> Estimate:
+        times = numbers(t, "The time")
+        found = self._raw(quantity, times.ravel())
+        if np.isnan(found.log).any():
+            raise NotAvailableError(f"At time {times.ravel()[np.isnan(found.log)][0]:g}: {self._route.refusal}")
+        end, factor = (0.0, 1e-20) if quantity == "pdf" else (np.inf, 1e20)
+        if (at_end := times.ravel() == end).any():
+            found.log[at_end] = self._limit(quantity, factor)
+        return Estimate(found.log.reshape(times.shape), found.error.reshape(times.shape))
+
+    def _log(self, quantity: Quantity, t: ArrayLike, floor: float = -np.inf) -> Any:
+        log, error = self._estimate(quantity, t)
+        if error.size and error.max() > self._route.tolerance:
+            # Past the range of a double, only the logarithm's own digits can count.
+            with np.errstate(invalid="ignore"):
+                harmless = (log + error < floor) | (error <= self._route.tolerance * np.abs(log) / 700)
+            self._judge(quantity, np.where(harmless & np.isfinite(log), 0.0, error))
+        return log[()]
+
+    def _judge(self, what: str, error: Array) -> None:
+        doubtful = int(np.count_nonzero(error > self._route.tolerance))
+        if not doubtful:
+            return
+        where = f"{self.method} {what} at {doubtful} of {np.size(error)} points"
+        if np.isinf(error).any():
+            message = f"The {where} lies outside its possible range, and was cut off. Use method='auto' there."
+        elif self.method == "simulation":
+            message = (
+                f"The {where} has a standard error of up to {np.max(error):.0%}. Raise samples=, or use method='auto'."
+            )
+        else:
+            message = (
+                f"The {where} may have a relative error of up to {np.max(error):.1e}. Check it with symdeg.verify."
+            )
+        warn(message, AccuracyWarning)
+
+    def _quantile(self, tail: Quantity, p: ArrayLike) -> Any:
+        shares = numbers(p, "The probability")
+        if shares.size and not 0 <= shares.min() <= shares.max() <= 1:
+            raise ModelError("A probability must lie between 0 and 1. For the B10 life, ask for ppf(0.1).")
+        times = np.where(shares == (tail == "sf"), 0.0, np.inf)
+        inside = (shares > 0) & (shares < 1)
+        if inside.any():
+            times[inside], error = quantile_times(self._route, tail, np.log(shares[inside]), self._values, self._guess)
+            if np.isnan(times).any():
+                raise NotAvailableError(f"At probability {shares[np.isnan(times)][0]:g}: {self._route.refusal}")
+            self._judge("quantile", error)
+        return times[()]
+
+    def _moment(self, order: int) -> float:
+        (value,), error = moments(self._route, self._values, 1, self._guess, order)
+        if np.isnan(value):
+            raise NotAvailableError(f"A moment needs every time. {self._route.refusal}")
+        self._judge("mean" if order == 1 else "variance", error)
+        return float(value)
+
+    def __repr__(self) -> str:
+        threshold = "" if self.threshold is None else f" to {self.threshold}"
+        return " ".join([f"<Lifetime of {self.model}{threshold}, by the {self.method} route>", *self.notes])

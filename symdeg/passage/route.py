@@ -1,0 +1,114 @@
+"""What a route is, and the simplest ones: a formula, and a change of variables around another route."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+import numpy as np
+import sympy as sp
+
+from symdeg.numeric.logs import Estimate, complement
+from symdeg.symbolic.compiling import Point, compiled, take
+from symdeg.symbols import t
+
+Quantity = Literal["cdf", "sf", "pdf"]
+OTHER: dict[Quantity, Quantity] = {"cdf": "sf", "sf": "cdf"}
+
+
+class Route(ABC):
+    """One way to evaluate a lifetime law. It holds a model's structure, and is given the numbers at each call."""
+
+    name: str
+    tolerance = 1e-10
+    """The relative error beyond which a result warns."""
+    refusal = "The result is not a number here. Check the parameters, or try another method."
+    """What it means when the route returns NaN."""
+
+    @abstractmethod
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        """The logarithm of the quantity.
+
+        at["t"] is a vector of positive, finite times. Every other entry, the threshold "x" among them, is a number or a
+        vector of the same length. The logarithm of a probability near 1 must keep its relative accuracy. The error is that
+        of the numerical work, not of an approximation's formula, and is infinite where that formula leaves [0, 1].
+        """
+
+
+class Wrapper(Route):
+    """A route built on another, whose name and promises it keeps."""
+
+    def __init__(self, inner: Route) -> None:
+        self.inner, self.name, self.tolerance, self.refusal = inner, inner.name, inner.tolerance, inner.refusal
+
+
+class Closed(Route):
+    """Formulas for the two tails, and SymPy's derivative of one for the density."""
+
+    def __init__(self, cdf: sp.Expr, sf: sp.Expr, name: str = "closed") -> None:
+        self.name, self._tails = name, {"cdf": cdf, "sf": sf}
+
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        formula = self._tails["cdf"].diff(t) if quantity == "pdf" else self._tails[quantity]
+        log = compiled(sp.log(formula, evaluate=False)).one(at)
+        return Estimate(log if np.ndim(log) else np.full(at["t"].shape, log))
+
+
+class Mapped(Wrapper):
+    """The inner route at other times or levels: a clock, or a signal that is a function of the wear."""
+
+    def __init__(self, inner: Route, mapping: Mapping[sp.Symbol, sp.Expr]) -> None:
+        super().__init__(inner)
+        self._names, self._values = [symbol.name for symbol in mapping], compiled(*mapping.values())
+        self._log_pace = sp.log(mapping.get(t, t).diff(t), evaluate=False)
+
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        moved = {**at, **dict(zip(self._names, self._values(at), strict=True))}
+        found = patched(moved, quantity, lambda inside: self.inner.log(quantity, inside))
+        if quantity != "pdf":
+            return found
+        with np.errstate(invalid="ignore"):
+            log = found.log + compiled(self._log_pace).one(at)
+        return Estimate(np.where(np.isneginf(found.log), -np.inf, log), found.error)
+
+
+def mapped(route: Route, mapping: Mapping[sp.Symbol, sp.Expr]) -> Route:
+    changes = {symbol: expr for symbol, expr in mapping.items() if expr != symbol}
+    return Mapped(route, changes) if changes else route
+
+
+def patched(at: Point, quantity: Quantity, evaluate: Callable[[Point], Estimate]) -> Estimate:
+    """Evaluate where the time is positive and finite. Elsewhere nothing has failed yet, or everything has."""
+    time = at["t"]
+    if time.size and time.min() > 0 and time.max() < np.inf:
+        return evaluate(at)
+    log = np.where((time <= 0) if quantity == "sf" else (time > 0) & (quantity == "cdf"), 0.0, -np.inf)
+    error, inside = np.zeros(time.size), np.flatnonzero((time > 0) & (time < np.inf))
+    if inside.size:
+        log[inside], error[inside] = evaluate(take(at, inside))
+    return Estimate(log, error)
+
+
+def from_smaller_tail(quantity: Quantity, at: Point, evaluate: Callable[[Quantity, Point], Estimate]) -> Estimate:
+    """Evaluate a quantity whose error is relative, taking a probability above 0.9 from the other tail."""
+    found = evaluate(quantity, at)
+    large = np.flatnonzero(found.log > -0.1)
+    if quantity == "pdf" or not large.size:
+        return found
+    log, error = found.log.copy(), np.broadcast_to(found.error, found.log.shape).copy()
+    log[large], error[large] = complement(evaluate(OTHER[quantity], take(at, large)))
+    return Estimate(log, error)
+
+
+def differenced_density(route: Route, at: Point) -> Estimate:
+    """The density of an approximation, by central differences of whichever log tail is smaller."""
+    step, weights = 1e-4, {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
+    cdf, sf = route.log("cdf", at), route.log("sf", at)
+    early = cdf.log < sf.log
+    slope = np.zeros(early.size)
+    with np.errstate(all="ignore"):
+        for k, weight in weights.items():
+            near = {**at, "t": at["t"] * np.exp(k * step)}
+            slope += weight / step * np.where(early, route.log("cdf", near).log, -route.log("sf", near).log)
+        tail = np.minimum(cdf.log, sf.log)
+        log = np.where(np.isneginf(tail) | (slope <= 0), -np.inf, tail + np.log(slope / at["t"]))
+        return Estimate(log, np.where(slope < 0, np.inf, cdf.error))

@@ -1,0 +1,1 @@
+"""Formulas: reading them, deriving them, and turning them into NumPy and mpmath functions."""

@@ -1,0 +1,105 @@
+"""A record of what SymPy did to reach an expression, and the check that ends it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symdeg.symbolic.precise import context, precise_function, probes
+
+Reference = Callable[[Any, Mapping[str, Any]], Any]
+
+
+class Step(NamedTuple):
+    """An operation, and the expression that it gave."""
+
+    action: str
+    result: sp.Basic
+
+    def __str__(self) -> str:
+        return f"{self.action}: {self.result}"
+
+
+class DerivationError(AssertionError):
+    """A derived formula disagrees with its definition. This is a fault in symdeg, not in its input."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """A quantity computed from a step's result, which must agree with a reference that doesn't use the derivation."""
+
+    subject: sp.Basic
+    against: str
+    reference: sp.Basic | Reference
+    quantity: Callable[[sp.Basic], sp.Basic] = lambda result: result
+    symbols: frozenset[sp.Symbol] = frozenset()
+    """Those that a callable reference needs beyond the result's own."""
+    points: Sequence[Mapping[str, float]] = ()
+    """Values to use in place of the probes', where a parameter has a narrower range."""
+
+
+@dataclass(frozen=True)
+class Derivation:
+    steps: tuple[Step, ...]
+    check: Check | None = None
+
+    @classmethod
+    def start(cls, action: str, expr: sp.Basic) -> "Derivation":
+        return cls((Step(action, expr),))
+
+    @property
+    def expr(self) -> Any:
+        return self.steps[-1].result
+
+    def then(self, action: str, operation: Callable[[Any], sp.Basic]) -> "Derivation":
+        """Apply an operation to the last result. One that changes nothing leaves no step."""
+        result = operation(self.expr)
+        return self if result == self.expr else Derivation((*self.steps, Step(action, result)), self.check)
+
+    def put(self, mapping: Mapping[sp.Basic, sp.Basic], action: str | None = None) -> "Derivation":
+        """Substitute, all at once."""
+        changed = {old: new for old, new in mapping.items() if old != new and self.expr.has(old)}
+        if not changed:
+            return self
+        renaming = all(new.is_Symbol and new.name == old.name for old, new in changed.items())
+        step = Step(
+            action or "Put " + ", ".join(f"{old} = {new}" for old, new in changed.items()), self.expr.xreplace(changed)
+        )
+        steps = (*self.steps[:-1], step._replace(action=self.steps[-1].action)) if renaming else (*self.steps, step)
+        return Derivation(steps, self.check)
+
+    def checked(self, against: str, reference: sp.Basic | Reference, **options: Any) -> "Derivation":
+        return replace(self, check=Check(self.expr, against, reference, **options))
+
+    @cached_property
+    def verdict(self) -> str | None:
+        """Run the check. It is slow, so only those who read the steps pay for it."""
+        if self.check is None:
+            return None
+        check, ctx = self.check, context(25)
+        ours = check.quantity(check.subject)
+        symbolic = isinstance(check.reference, sp.Basic)
+        symbols = ours.free_symbols | check.symbols | (check.reference.free_symbols if symbolic else set())  # type: ignore[union-attr]
+        points = probes(symbols, len(check.points) or 2)
+        digits = 12 if ours.has(sp.Float) else 15
+        for at, own in zip(points, check.points or [{}] * len(points), strict=True):
+            at = {**at, **own}
+            found = _entries(ours, ctx, at)
+            wanted = _entries(check.reference, ctx, at) if symbolic else _listed(check.reference(ctx, at))
+            size = max(abs(value) for value in wanted)
+            for a, b in zip(found, wanted, strict=True):
+                if a != b and not abs(a - b) <= 10.0**-digits * max(size, ctx.eps * 1e10):
+                    raise DerivationError(f"{ours} gives {a} at {at}, but {check.against} gives {b}.")
+        places = [i + 1 for i, step in enumerate(self.steps) if str(step.result) == str(check.subject)]
+        what = f"step {places[-1]}" if places and places[-1] < len(self.steps) else "the result"
+        return f"Checked {what} to {digits} digits at {len(points)} points against {check.against}"
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _entries(expr: Any, ctx: Any, at: Mapping[str, float]) -> list[Any]:
+    return [precise_function(entry)(ctx, at) for entry in (expr if expr.is_Matrix else [expr])]

@@ -1,0 +1,188 @@
+"""A derived formula: its expression, its steps, and its NumPy and mpmath functions."""
+
+import numbers
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from symdeg.errors import ModelError, NotAvailableError
+from symdeg.symbolic.compiling import compiled
+from symdeg.symbolic.derivation import Derivation, Step
+from symdeg.symbolic.parsing import VARIABLES, number
+from symdeg.symbolic.precise import evaluate
+from symdeg.symbolic.typeset import latex
+
+_ANY_SIGN = ("w", "x")  # the transform may be wanted left of 0, and an increment may be a fall
+
+
+class Formula:
+    """Call it with its symbols as keywords. Those that the model gives a value may be left out.
+
+    A vector or a matrix takes the last axes of the result. An equation gives its left side less its right.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        derivation: Derivation,
+        values: Mapping[str, float] | None = None,
+        parameters: Collection[str] = (),
+    ) -> None:
+        self.name, self._derivation, self._values = name, derivation, dict(values or {})
+        general = derivation.expr
+        self._symbols = {symbol.name: symbol for symbol in general.free_symbols}
+        self._known = {*self._symbols, *VARIABLES, *parameters}
+        self._shape: tuple[int, ...] = general.shape if general.is_Matrix else ()
+        if self._shape[1:] == (1,) and name != "fisher_information":  # SymPy has no vectors, only columns
+            self._shape = self._shape[:1]
+        self._entries = (
+            list(general) if general.is_Matrix else [general.lhs - general.rhs if general.is_Equality else general]
+        )
+
+    @cached_property
+    def expr(self) -> Any:
+        """The SymPy expression, with the model's numbers put in."""
+        given = {symbol: self._values[name] for name, symbol in self._symbols.items() if name in self._values}
+        return self._derivation.expr.xreplace({symbol: _shown(value) for symbol, value in given.items()})
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """Each operation with its result, and last the check of the result against its definition."""
+        steps = self._derivation.steps
+        if verdict := self._derivation.verdict:
+            steps += (Step(verdict, self._derivation.expr),)
+        return steps
+
+    def latex(self) -> str:
+        return latex(self.expr)
+
+    def __call__(self, /, **values: Any) -> Any:
+        return self._array(self._entries, values)
+
+    def log(self, /, **values: Any) -> Any:
+        """The logarithm, which stays right where the value itself underflows."""
+        return self._array([sp.log(entry, evaluate=False) for entry in self._entries], values)
+
+    def precise(self, /, digits: int = 50, **values: Any) -> Any:
+        """The same formula in mpmath, at one point. Give a value as text if a double can't hold it."""
+        if not isinstance(digits, numbers.Integral) or not 1 <= digits <= 10_000:
+            raise ModelError(f"digits is {digits!r}. Give a whole number from 1 to 10000.")
+        at = self._complete(values)
+        for name, value in at.items():
+            if np.ndim(value):
+                raise ModelError(f"precise works at one point, but {name} is an array. Call it once for each value.")
+            self._numbers(name, value if not isinstance(value, str) else _float(name, value))
+        at = {name: value.item() if isinstance(value, np.generic | np.ndarray) else value for name, value in at.items()}
+        found = [_exported(evaluate(entry, at, int(digits))) for entry in self._entries]
+        return np.array(found, dtype=object).reshape(self._shape) if self._shape else found[0]
+
+    def _complete(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        takes = ", ".join(sorted(self._symbols)) or "nothing"
+        if unknown := sorted(set(values) - self._known):
+            raise ModelError(f"{self.name} has no symbol {unknown[0]!r}. It takes {takes}.")
+        at = {**self._values, **values}
+        if missing := sorted(set(self._symbols) - set(at)):
+            raise ModelError(f"{self.name} needs a value for {', '.join(missing)}. Pass it as a keyword.")
+        return at
+
+    def _numbers(self, name: str, value: Any) -> Any:
+        try:
+            array = np.asarray(value, dtype=complex if np.iscomplexobj(value) or hasattr(value, "_mpc_") else float)
+        except (TypeError, ValueError):
+            raise ModelError(f"{name} is {value!r}. Give a number or an array of numbers.") from None
+        if np.isnan(array).any():
+            raise ModelError(f"{name} contains NaN. Remove it, or give a number in its place.")
+        if (
+            name in self._symbols
+            and self._symbols[name].is_positive
+            and name not in _ANY_SIGN
+            and (array.real < 0).any()
+        ):
+            raise ModelError(
+                f"{name} is negative, but {self.name} was derived for positive {name}. Give a positive value."
+            )
+        return array
+
+    def _array(self, entries: list[sp.Expr], values: Mapping[str, Any]) -> Any:
+        at = {name: self._numbers(name, value) for name, value in self._complete(values).items()}
+        try:
+            shape = np.broadcast_shapes(*(value.shape for value in at.values()))
+        except ValueError:
+            shapes = ", ".join(f"{name} {value.shape}" for name, value in at.items() if value.ndim)
+            raise ModelError(f"The shapes don't broadcast: {shapes}. Give arrays of matching shapes.") from None
+        found = np.stack([np.broadcast_to(value, shape) for value in compiled(*entries)(at)], axis=-1)
+        return found.reshape(shape + self._shape)[()]
+
+    def __repr__(self) -> str:
+        return f"{self.name}: {self.expr}"
+
+    def _repr_latex_(self) -> str:
+        return f"$$ {self.latex()} $$"
+
+
+def _shown(value: float) -> sp.Expr:
+    return number(value) if float(value).is_integer() else sp.Float(value)
+
+
+def _float(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ModelError(f"{name} is {text!r}. Give a number, or its digits as text.") from None
+
+
+def _exported(value: Any) -> Any:
+    """A number of mpmath's own type, with every digit kept."""
+    return mpmath.mp.make_mpc(value._mpc_) if hasattr(value, "_mpc_") else mpmath.mp.make_mpf(value._mpf_)
+
+
+class Formulas(Mapping[str, Formula]):
+    """A model's formulas by name, each derived when it is first wanted."""
+
+    def __init__(
+        self,
+        title: str,
+        recipes: Mapping[str, Callable[[], Derivation]],
+        values: Mapping[str, float],
+        parameters: Collection[str],
+    ) -> None:
+        self._title, self._recipes, self._values, self._parameters = title, recipes, values, parameters
+        self._found: dict[str, Formula | str] = {}
+
+    def _attempt(self, name: str) -> Formula | str:
+        if name not in self._found:
+            try:
+                self._found[name] = Formula(name, self._recipes[name](), self._values, self._parameters)
+            except NotAvailableError as reason:
+                self._found[name] = str(reason)
+        return self._found[name]
+
+    @property
+    def missing(self) -> dict[str, str]:
+        """The formulas that this model lacks, each with the reason."""
+        return {name: found for name in self._recipes if isinstance(found := self._attempt(name), str)}
+
+    def __getitem__(self, name: str) -> Formula:
+        if name not in self._recipes:
+            raise _NoFormula(f"There is no formula {name!r}. This model has {', '.join(self)}.")
+        found = self._attempt(name)
+        if isinstance(found, str):
+            raise _NoFormula(f"{name} is not available. {found}")
+        return found
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in self._recipes if not isinstance(self._attempt(name), str))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"Formulas of {self._title}", *(f"  {formula!r}" for formula in self.values())])
+
+
+class _NoFormula(NotAvailableError, KeyError):
+    __str__ = Exception.__str__

@@ -1,0 +1,193 @@
+"""Our special functions.
+
+SymPy's own lambdify to pieces that overflow, or to nothing at all. Each of these has a derivative, an array kernel that
+returns its logarithm, and an mpmath twin.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import mpmath
+import sympy as sp
+from scipy.special import log_ndtr
+
+from symdeg.numeric import precise, special
+
+
+class Special(sp.Function):
+    """A function that brings its own back ends."""
+
+    kernel: ClassVar[Callable[..., Any]]
+    twin: ClassVar[Callable[..., Any]]
+    letter: ClassVar[str]
+    logarithmic: ClassVar[bool] = True
+    """Whether the function is positive and its kernel returns the logarithm."""
+
+    def slopes(self) -> tuple[sp.Expr | None, ...]:
+        """The partial derivatives, with None for one that we have no kernel for."""
+        return (None,) * len(self.args)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        slope = self.slopes()[argindex - 1]
+        return super().fdiff(argindex) if slope is None else slope
+
+    def _eval_is_positive(self) -> bool | None:
+        return self.logarithmic or None
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if not all(arg.is_number and arg.is_real for arg in self.args):
+            return None
+        ctx = mpmath.mp.clone()
+        ctx.prec = prec + 20
+        value = type(self).twin(
+            ctx, *(ctx.make_mpf(arg._to_mpmath(ctx.prec, allow_ints=False)._mpf_) for arg in self.args)
+        )
+        return sp.Expr._from_mpmath(value, prec)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        call = rf"{self.letter}\left({', '.join(printer._print(arg) for arg in self.args)}\right)"
+        return call if exp is None else f"{{{call}}}^{{{exp}}}"
+
+
+def normal_density(z: sp.Expr) -> sp.Expr:
+    return sp.exp(-(z**2) / 2, evaluate=False) / sp.sqrt(2 * sp.pi)
+
+
+class NormalCdf(Special):
+    """The standard normal distribution function."""
+
+    kernel, letter = log_ndtr, r"\Phi"
+    twin = staticmethod(lambda ctx, z: ctx.ncdf(z))
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        return (normal_density(self.args[0]),)
+
+
+class Mills(Special):
+    """R(b) = Φ(-b) / φ(b)."""
+
+    kernel, twin, letter = special.log_mills, precise.mills, "R"
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        return (-MillsSlope(*self.args),)
+
+
+class MillsSlope(Special):
+    """1 - b R(b), which cancels for large b if written so."""
+
+    kernel, twin, letter = special.log_mills_slope, precise.mills_slope, r"\tilde R"
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        return (self.args[0] * self - Mills(*self.args),)
+
+
+class ExGaussLower(Special):
+    """G(a, d) = Φ(-a) - exp(a d + d²/2) Φ(-a - d): the chance that N > a + E/d, for N normal and E exponential."""
+
+    kernel, twin, letter = special.log_exgauss_lower, precise.exgauss_lower, "G"
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        a, d = self.args
+        return -d * normal_density(a) * Mills(a + d), normal_density(a) * MillsSlope(a + d)
+
+
+class ExGaussUpper(Special):
+    """1 - G(a, d)."""
+
+    kernel, twin, letter = special.log_exgauss_upper, precise.exgauss_upper, r"\bar G"
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        return tuple(-slope for slope in ExGaussLower(*self.args).slopes())
+
+
+class GammaP(Special):
+    """The regularised lower incomplete gamma function."""
+
+    kernel, twin, letter = special.log_gamma_p, precise.gamma_p, "P"
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        a, z = self.args
+        return -GammaQSlope(a, z), sp.exp((a - 1) * sp.log(z) - z - sp.loggamma(a), evaluate=False)
+
+
+class GammaQ(Special):
+    """The regularised upper incomplete gamma function."""
+
+    kernel, twin, letter = special.log_gamma_q, precise.gamma_q, "Q"
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        return tuple(-slope for slope in GammaP(*self.args).slopes())
+
+
+class GammaQSlope(Special):
+    """The derivative of Q(a, z) in a."""
+
+    kernel, twin, letter = special.log_gamma_q_da, precise.gamma_q_da, r"\partial_1 Q"
+
+
+class UpperGamma(Special):
+    """Γ(s, z), for any real s."""
+
+    kernel, letter = special.log_upper_gamma, r"\Gamma"
+    twin = staticmethod(lambda ctx, s, z: ctx.gammainc(s, z))
+
+    def slopes(self) -> tuple[sp.Expr | None, ...]:
+        s, z = self.args
+        return None, -(z ** (s - 1)) * sp.exp(-z)
+
+
+class LogGammaRatio(Special):
+    """log Γ(a + d) - log Γ(a), which cancels for large a if written so."""
+
+    kernel, letter, logarithmic = special.log_gamma_ratio, r"\operatorname{logpoch}", False
+    twin = staticmethod(lambda ctx, a, d: ctx.loggamma(a + d) - ctx.loggamma(a))
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        a, d = self.args
+        return sp.digamma(a + d) - sp.digamma(a), sp.digamma(a + d)
+
+
+class BetaPrimeCdf(Special):
+    """The regularised incomplete beta function I(a, b) at z / (1 + z)."""
+
+    kernel, twin, letter = special.log_beta_odds, precise.beta_odds, "B'"
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        a, b, z = self.args
+        log_density = LogGammaRatio(a, b) - sp.loggamma(b) - a * sp.log(1 + 1 / z) - b * sp.log(1 + z)
+        return -BetaPrimeSlope(b, a, 1 / z), BetaPrimeSlope(a, b, z), sp.exp(log_density, evaluate=False) / z
+
+
+class BetaPrimeSlope(Special):
+    """The derivative of BetaPrimeCdf(a, b, z) in b."""
+
+    kernel, twin, letter = special.log_beta_odds_db, precise.beta_odds_db, r"\partial_2 B'"
+
+
+class BesselK(Special):
+    """The modified Bessel function of the second kind, of order v at z."""
+
+    kernel, twin, letter = special.log_bessel_k, precise.bessel_k, "K"
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        v, z = self.args
+        return self * LogBesselKSlope(v, z), -(BesselK(v - 1, z) + BesselK(v + 1, z)) / 2
+
+
+class LogBesselKSlope(Special):
+    """The derivative of log K(v, z) in v."""
+
+    kernel, twin, letter, logarithmic = special.log_bessel_k_dv, precise.log_bessel_k_dv, r"\partial_1 \log K", False
+
+
+_STOCK: dict[type, Callable[..., sp.Expr]] = {
+    sp.uppergamma: UpperGamma,
+    sp.lowergamma: lambda a, z: sp.gamma(a) * GammaP(a, z),
+    sp.expint: lambda n, z: z ** (n - 1) * UpperGamma(1 - n, z),
+    sp.besselk: BesselK,
+}
+
+
+def with_our_functions(expr: sp.Expr) -> sp.Expr:
+    """Replace those of SymPy's special functions that lambdify wrongly."""
+    return expr.replace(lambda node: node.func in _STOCK, lambda node: _STOCK[node.func](*node.args))

@@ -1,0 +1,156 @@
+"""Lower an expression to arithmetic and calls of array kernels, working in logarithms wherever a part could overflow."""
+
+from collections.abc import Callable
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy import special
+from sympy.codegen.cfunctions import expm1, log1p
+
+from symdeg.errors import NotAvailableError
+from symdeg.symbolic.cancellation import without_cancellation
+from symdeg.symbolic.functions import Special, with_our_functions
+from symdeg.symbols import t, w
+
+
+def _top(*logs: Any) -> Any:
+    """The largest real part, or 0 if that isn't finite: what to factor out of a sum of exponentials."""
+    top = reduce(np.maximum, map(np.real, logs))
+    return np.where(np.isfinite(top), top, 0.0)
+
+
+def _times_exp(factor: Any, log: Any) -> Any:
+    """factor * exp(log), where an exponential that is exactly 0 beats an infinite factor, as in t**b * log(t) at 0."""
+    return np.where(np.isneginf(np.real(log)), 0.0, factor * np.exp(log))
+
+
+def _expm1_scaled(z: Any) -> Any:
+    """expm1(z) / exp(max(Re z, 0))."""
+    return np.where(np.real(z) > 0, -np.expm1(-z) * np.exp(z - np.real(z)), np.expm1(z))
+
+
+KERNELS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("exp", "log", "expm1", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{name: getattr(np, f"arc{name[1:]}") for name in ("atan", "asinh", "acosh")},
+    "sqrt": np.sqrt,
+    "log1p": special.log1p,  # NumPy's loses the real part of a small complex argument
+    "erf": special.erf,
+    "erfc": special.erfc,
+    "Ei": special.expi,
+    "loggamma": lambda z: special.loggamma(z) if np.iscomplexobj(z) else special.gammaln(z),
+    "gamma_sign": lambda z: 1.0 if np.iscomplexobj(z) else special.gammasgn(z),
+    "polygamma": lambda n, z: special.digamma(z) if n == 0 else special.polygamma(int(n), z),
+    "Abs": np.abs,
+    "sign": np.sign,
+    "floor": np.floor,
+    "ceiling": np.ceil,
+    "Heaviside": np.heaviside,
+    "Min": lambda *args: reduce(np.minimum, args),
+    "Max": lambda *args: reduce(np.maximum, args),
+    "top": _top,
+    "times_exp": _times_exp,
+    "expm1_scaled": _expm1_scaled,
+}
+
+
+def call(name: str, *args: sp.Expr) -> sp.Expr:
+    """A call of a kernel, opaque to SymPy so that it simplifies nothing back."""
+    return sp.Function(name)(*args)
+
+
+def lower(expr: sp.Expr) -> sp.Expr:
+    expr = with_our_functions(expr)
+    for variable in (w, t):
+        expr = without_cancellation(expr, variable)
+    return _value(expr)
+
+
+def _special(expr: Special) -> sp.Expr:
+    name = type(expr).__name__
+    KERNELS[name] = type(expr).kernel
+    return call(name, *map(_value, expr.args))
+
+
+@lru_cache(maxsize=4096)
+def _extreme(expr: sp.Expr) -> int:
+    """How many factors of the expression can leave the range of a double."""
+    if expr.is_Mul:
+        return sum(map(_extreme, expr.args))
+    if expr.is_Add:
+        return min(1, max(map(_extreme, expr.args)))
+    if expr.is_Pow:
+        return _extreme(expr.base) if expr.exp.is_number else 1
+    return int(expr.logarithmic if isinstance(expr, Special) else isinstance(expr, sp.exp | sp.gamma | expm1))
+
+
+@lru_cache(maxsize=4096)
+def _value(expr: sp.Expr) -> sp.Expr:
+    if expr.is_Atom:
+        return expr
+    if isinstance(expr, sp.log):
+        return _log(expr.args[0])
+    if isinstance(expr, Special) and not expr.logarithmic:
+        return _special(expr)
+    if isinstance(expr, Special | sp.gamma) or (expr.is_Mul and _needs_logs(expr)):
+        factor, log = _split(expr)
+        return call("exp", log) if factor == 1 else call("times_exp", factor, log)
+    if expr.is_Add or expr.is_Mul or expr.is_Pow:
+        return expr.func(*map(_value, expr.args))
+    name = type(expr).__name__
+    if name not in KERNELS or isinstance(expr, sp.core.function.AppliedUndef):
+        raise NotAvailableError(
+            f"symdeg has no array kernel for {name}. Write the expression with elementary functions."
+        )
+    return call(name, *map(_value, expr.args))
+
+
+def _needs_logs(product: sp.Mul) -> bool:
+    """Two extreme factors can be 0 * inf, and so can a power times the logarithm of its base."""
+    bases = {factor.base for factor in product.args if factor.is_Pow and not factor.exp.is_number}
+    beside = any(isinstance(factor, sp.log) and factor.args[0] in bases for factor in product.args)
+    return (
+        beside
+        or sum(_extreme(factor) for factor in product.args if not isinstance(factor, expm1)) > 1
+        or (_extreme(product) > 1 and product.has(sp.exp))
+    )
+
+
+def _log(argument: sp.Expr) -> sp.Expr:
+    if argument.is_Add and 1 in argument.args and not _extreme(argument):
+        return _value(log1p(argument - 1, evaluate=False))
+    factor, log = _split(argument)
+    return log if factor == 1 else log + call("log", factor)
+
+
+@lru_cache(maxsize=4096)
+def _split(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """(factor, log) such that expr = factor * exp(log), with the factor of moderate size."""
+    if not _extreme(expr):
+        return _value(expr), sp.S.Zero
+    if isinstance(expr, Special):
+        return sp.S.One, _special(expr)
+    if isinstance(expr, sp.exp):
+        return sp.S.One, _value(expr.args[0])
+    if isinstance(expr, expm1):
+        z = _value(expr.args[0])
+        return call("expm1_scaled", z), call("top", z, sp.S.Zero)
+    if isinstance(expr, sp.gamma):
+        z = expr.args[0]
+        return sp.S.One if z.is_positive else call("gamma_sign", _value(z)), call("loggamma", _value(z))
+    if expr.is_Pow and not expr.exp.is_number:
+        return sp.S.One, _value(expr.exp) * _log(expr.base)
+    if expr.is_Pow:
+        factor, log = _split(expr.base)
+        return factor**expr.exp, log * expr.exp
+    factors, logs = zip(*map(_split, expr.args), strict=True)
+    if expr.is_Mul:
+        return sp.Mul(*factors), sp.Add(*logs)
+    # What the terms share stays outside, where it can cancel against other factors before it is rounded.
+    shared = sp.Add(*set.intersection(*(set(sp.Add.make_args(log)) for log in logs)))
+    own = [log - shared for log in logs]
+    if not any(own):
+        return sp.Add(*factors), shared
+    top = call("top", *own)
+    return sp.Add(*(call("times_exp", f, log - top) for f, log in zip(factors, own, strict=True))), shared + top

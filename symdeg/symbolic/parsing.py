@@ -1,0 +1,177 @@
+"""Text to SymPy, by a small parser that never runs the text."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Collection
+
+import sympy as sp
+
+from symdeg import symbols
+from symdeg.errors import ModelError
+
+MAX_LENGTH = 4000
+MAX_DEPTH = 40
+_MAX_BITS = 2000  # of an exact number: SymPy would work out 9**9**9 in full
+
+VARIABLES: dict[str, sp.Symbol] = {name: getattr(symbols, name) for name in symbols.__all__}
+_FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
+    **{name: getattr(sp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh")},
+    **{name: getattr(sp, name) for name in ("asinh", "acosh", "gamma", "loggamma", "erf", "erfc")},
+    "ln": sp.log,
+    "abs": sp.Abs,
+    "log1p": lambda z: sp.log(1 + z),
+    "expm1": lambda z: sp.exp(z) - 1,
+    "min": sp.Min,
+    "max": sp.Max,
+}
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(\*\*|\S))"
+)
+
+
+def parameter(name: str, positive: bool = True) -> sp.Symbol:
+    return sp.Symbol(name, positive=True) if positive else sp.Symbol(name, real=True)
+
+
+def number(value: float) -> sp.Expr:
+    """Exact where that is plainly meant (2, 0.5, 1.25), so that rules can match it; otherwise the same double."""
+    if not math.isfinite(value):
+        raise ModelError(f"{value} is not a finite number. Give a finite one.")
+    return sp.Rational(int(value * 4), 4) if abs(value) < 1e6 and float(value * 4).is_integer() else sp.Float(value)
+
+
+def expression(given: object, what: str, variables: Collection[sp.Symbol] = ()) -> sp.Expr:
+    """Text, a number or a SymPy expression in the given variables. Other names become parameters."""
+    if isinstance(given, str):
+        expr = _Parser(given).parse()
+    elif isinstance(given, sp.Expr):
+        expr = given.xreplace({symbol: _canonical(symbol) for symbol in given.atoms(sp.Symbol)})
+    elif isinstance(given, numbers.Real) and not isinstance(given, bool):
+        expr = number(float(given))
+    else:
+        raise ModelError(f"{what} can't be a {type(given).__name__}. Give a number, text or a SymPy expression.")
+    if not isinstance(expr, sp.Expr) or expr.replace(sp.Integral, lambda body, *_: body).has(
+        sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I
+    ):
+        raise ModelError(f"{what} is not real and finite. Look for a division by 0 or the root of a negative number.")
+    stray = sorted(s.name for s in expr.free_symbols if s.name in VARIABLES and s not in variables)
+    if stray:
+        allowed = f"may use only {' and '.join(map(str, variables))} and parameters" if variables else "is a constant"
+        raise ModelError(f"{what} {allowed}, but it contains the variable {stray[0]}. Rename or remove that symbol.")
+    return expr
+
+
+def _canonical(symbol: sp.Symbol) -> sp.Symbol:
+    """A parameter is positive unless it was declared merely real."""
+    return VARIABLES.get(symbol.name) or parameter(symbol.name, not symbol.is_real or bool(symbol.is_nonnegative))
+
+
+def _bits(expr: sp.Expr) -> int:
+    """The size of the largest number in the expression."""
+    exact = (max(abs(n.p), n.q).bit_length() for n in expr.atoms(sp.Rational))
+    rounded = (abs(n._mpf_[2] + n._mpf_[3]) for n in expr.atoms(sp.Float))
+    return max([1, *exact, *rounded])
+
+
+class _Parser:
+    """Recursive descent over + - * / ** ^, brackets, numbers, names and calls, with Python's precedence."""
+
+    def __init__(self, text: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise ModelError(f"The expression has {len(text)} characters, and the limit is {MAX_LENGTH}. Shorten it.")
+        self.text, self.tokens, self.at, self.depth = text, list(_TOKEN.finditer(text.rstrip())), 0, 0
+
+    def parse(self) -> sp.Expr:
+        expr = self.sum()
+        if self.peek():
+            raise self.error(f"unexpected {self.peek()!r}", "Write every product with *, and match the brackets")
+        return expr
+
+    def error(self, cause: str, cure: str) -> ModelError:
+        place = f"character {self.tokens[self.at].end()}" if self.at < len(self.tokens) else "the end"
+        return ModelError(f"Can't read {self.text[:80]!r}: {cause} at {place}. {cure}.")
+
+    def peek(self) -> str:
+        return self.tokens[self.at].group().strip() if self.at < len(self.tokens) else ""
+
+    def accept(self, *options: str) -> str:
+        token = self.peek()
+        if token not in options:
+            return ""
+        self.at += 1
+        return token
+
+    def build(self, operation: Callable[..., sp.Expr], *args: sp.Expr) -> sp.Expr:
+        """Apply an operation, and keep every constant real and within the range of a double."""
+        try:
+            expr = operation(*args)
+            sound = not expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) and _bits(expr) <= _MAX_BITS
+            if sound and expr.is_number:
+                sound = math.isfinite(float(expr))
+        except (ArithmeticError, TypeError, ValueError):
+            sound = False
+        if not sound:
+            raise self.error("a value that is not real and finite", "Look for a division by 0 or a huge number")
+        return expr
+
+    def sum(self) -> sp.Expr:
+        terms = [self.product()]
+        while sign := self.accept("+", "-"):
+            terms.append(self.product() if sign == "+" else -self.product())
+        return self.build(sp.Add, *terms)
+
+    def product(self) -> sp.Expr:
+        factors = [self.signed()]
+        while sign := self.accept("*", "/"):
+            factors.append(self.signed() if sign == "*" else self.build(lambda z: 1 / z, self.signed()))
+        return self.build(sp.Mul, *factors)
+
+    def signed(self) -> sp.Expr:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise self.error(f"nesting deeper than {MAX_DEPTH}", "Simplify the expression")
+        if sign := self.accept("+", "-"):
+            expr = self.signed() if sign == "+" else -self.signed()
+        else:
+            expr = self.atom()
+            if self.accept("**", "^"):
+                expr = self.build(sp.Pow, expr, self.tame(self.signed(), _bits(expr)))
+        self.depth -= 1
+        return expr
+
+    @staticmethod
+    def tame(power: sp.Expr, bits: int) -> sp.Expr:
+        """Round any exact number in an exponent with which SymPy would build a huge integer."""
+        large = (n for n in power.atoms(sp.Rational) if max(abs(n.p), n.q) * bits > _MAX_BITS // 4)
+        return power.xreplace({n: sp.Float(n) for n in large if n not in (1, -1)})
+
+    def atom(self) -> sp.Expr:
+        if self.accept("("):
+            return self.closed(self.sum())
+        kind = self.tokens[self.at].lastgroup if self.peek() else None
+        if kind is None:
+            raise self.error("a number, a name or a bracket is missing", "Write it like a*log(1 + w/b)")
+        token = self.accept(self.peek())
+        if kind == "number":
+            return number(float(token))
+        if self.accept("("):
+            return self.call(token)
+        return sp.pi if token == "pi" else VARIABLES.get(token) or parameter(token)
+
+    def call(self, name: str) -> sp.Expr:
+        if name not in _FUNCTIONS:
+            raise self.error(f"unknown function {name!r}", f"Use one of {', '.join(sorted(_FUNCTIONS))}, or write a *")
+        args = [self.sum()]
+        while self.accept(","):
+            args.append(self.sum())
+        if len(args) != (2 if name in ("min", "max") else 1):
+            raise self.error(f"{name} has {len(args)} arguments", "min and max take two, the others one")
+        if name in ("exp", "expm1", "gamma", "loggamma"):  # exp(n log 2) and gamma(n) are worked out exactly
+            args = [self.tame(args[0], _bits(args[0]))]
+        return self.closed(self.build(_FUNCTIONS[name], *args))
+
+    def closed(self, expr: sp.Expr) -> sp.Expr:
+        if not self.accept(")"):
+            raise self.error("a closing bracket is missing", "Match the brackets, and write every product with *")
+        return expr

@@ -1,0 +1,160 @@
+"""SymPy expressions evaluated as written, in mpmath, on a private context."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from symdeg.errors import AccuracyWarning, NotAvailableError, warn
+from symdeg.symbolic.functions import Special
+
+Precise = Callable[[Any, Mapping[str, Any]], Any]
+
+_NAMES = {"ceiling": "ceil", "Abs": "fabs", "polygamma": "psi", "Ei": "ei"}
+_SAME = {"exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "gamma", "loggamma"}
+_SAME |= {"erf", "erfc", "floor", "sign", "expint", "besselk", "log1p", "expm1"}
+
+
+def context(digits: int) -> Any:
+    """A context of our own: mpmath's default one is global, and its routines leave it changed when they raise."""
+    ctx = mpmath.mp.clone()
+    ctx.dps = digits
+    return ctx
+
+
+@lru_cache(maxsize=4096)
+def precise_function(expr: sp.Expr) -> Precise:
+    """A function of a context and of values by name, which works at that context's precision."""
+    if expr.is_Symbol:
+        return lambda ctx, at: ctx.convert(at[expr.name])
+    if expr.is_Rational:
+        return lambda ctx, at: ctx.mpf(expr.p) / expr.q
+    if expr.is_Number or expr.is_NumberSymbol:
+        return lambda ctx, at: ctx.make_mpf(expr._as_mpf_val(max(ctx.prec, 53)))
+    if isinstance(expr, sp.Integral):
+        return _integral(expr)
+    operation, parts = _operation(expr), [precise_function(arg) for arg in expr.args]
+    return lambda ctx, at: operation(ctx, *(part(ctx, at) for part in parts))
+
+
+def _operation(expr: sp.Expr) -> Callable[..., Any]:
+    name = type(expr).__name__
+    if expr.is_Add:
+        return lambda ctx, *terms: ctx.fsum(terms)
+    if expr.is_Mul:
+        return lambda ctx, *factors: ctx.fprod(factors)
+    if expr.is_Pow:
+        return lambda ctx, base, power: ctx.inf if not base and ctx.re(power) < 0 else base**power
+    if isinstance(expr, Special):
+        return type(expr).twin
+    if name in ("Min", "Max"):
+        return lambda ctx, *args: min(args) if name == "Min" else max(args)
+    if name == "Heaviside":
+        return lambda ctx, z, middle: middle if not z else ctx.mpf(z > 0)
+    if name in ("uppergamma", "lowergamma"):
+        return lambda ctx, a, z: ctx.gammainc(a, z) if name == "uppergamma" else ctx.gammainc(a, 0, z)
+    if name in _SAME or name in _NAMES:
+        return lambda ctx, *args: getattr(ctx, _NAMES.get(name, name))(*args)
+    raise NotAvailableError(f"symdeg can't evaluate {name}. Write the expression with elementary functions.")
+
+
+def _integral(expr: sp.Integral) -> Precise:
+    *inner, (variable, *ends) = expr.limits
+    body = precise_function(sp.Integral(expr.function, *inner) if inner else expr.function)
+    low, high = map(precise_function, ends)
+    return lambda ctx, at: integrate(ctx, lambda v: body(ctx, {**at, variable.name: v}), low(ctx, at), high(ctx, at))
+
+
+def integrate(ctx: Any, f: Callable[[Any], Any], low: Any, high: Any) -> Any:
+    """The integral of a function with one main peak, of any place and width.
+
+    mpmath's rule has an absolute tolerance and misses a narrow peak, so we move to a variable on the whole line, find the
+    peak, scale it to 1, and cut the range at distances from it that grow fourfold.
+    """
+
+    def stretched(u: Any) -> Any:
+        if ctx.isinf(low) and ctx.isinf(high):
+            return f(ctx.sinh(u)) * ctx.cosh(u)
+        e = ctx.exp(u)
+        if ctx.isinf(low) or ctx.isinf(high):
+            place, weight = (low + e if ctx.isinf(high) else high - e), e
+        else:
+            place, weight = (low + high * e) / (1 + e), (high - low) * e / (1 + e) ** 2
+        return f(place) * weight if low < place < high else ctx.zero
+
+    peak, width = ctx.zero, ctx.mpf(8)
+    for _ in range(30):
+        heights = {peak + k * width: abs(stretched(peak + k * width)) for k in range(-8, 9)}
+        peak = max(heights, key=lambda u: heights[u])
+        top = heights[peak]
+        if width <= 1 and min(abs(stretched(peak - width)), abs(stretched(peak + width))) > top / 20:
+            break
+        width /= 4
+    if not top:
+        return top
+    cuts = [peak]
+    for side in (-1, 1):
+        reach = width
+        while reach < 1e5:
+            cuts.append(peak + side * reach)
+            if abs(stretched(cuts[-1])) < top * ctx.eps:
+                break
+            reach *= 2 if reach > 1 else 4
+        else:
+            return ctx.inf * ctx.sign(ctx.re(stretched(cuts[-1])))
+    return top * ctx.quad(lambda u: stretched(u) / top, sorted(cuts), method="gauss-legendre")
+
+
+def evaluate(expr: sp.Expr, values: Mapping[str, Any], digits: int) -> Any:
+    """The value to that many digits: the precision rises until cancellation no longer shows."""
+    function = precise_function(expr)
+    ctx = context(digits + 15)
+    value = function(ctx, values)
+    for extra in (30,) if expr.has(sp.Integral) else (50, 200, 700):
+        ctx.dps = digits + extra
+        previous, value = value, function(ctx, values)
+        if value and (not ctx.isfinite(value) or abs(value - previous) <= abs(value) * ctx.mpf(10) ** -digits):
+            break
+    else:
+        if abs(value) > abs(previous) * 1e-100:  # otherwise it is the rounding error of an exact zero
+            warn(
+                f"The value did not settle to {digits} digits. Ask for fewer, or avoid the cancellation.",
+                AccuracyWarning,
+            )
+        else:
+            value = ctx.zero
+    ctx.dps = digits
+    return +value
+
+
+def probes(symbols: Iterable[sp.Symbol], count: int = 3) -> list[dict[str, float]]:
+    """Unrelated points between 0.2 and 0.9, where nearly every parameter is valid, for telling expressions apart.
+
+    The level x is higher by 1, which puts it above any start.
+    """
+    names = sorted({symbol.name for symbol in symbols})
+    return [
+        {
+            name: 0.2 + (name == "x") + ((i + 1) * 2**0.5 + (k + 1) * (i + 2) ** 0.5 * 3**0.25) % 0.7
+            for i, name in enumerate(names)
+        }
+        for k in range(count)
+    ]
+
+
+def identical(left: sp.Expr, right: sp.Expr) -> bool:
+    """Whether two expressions agree, up to the rounding of their decimal constants, at every probe."""
+    if left == right:
+        return True
+    ctx = context(40)
+    tolerance = 1e-14 if left.has(sp.Float) or right.has(sp.Float) else 1e-30
+    for at in probes(left.free_symbols | right.free_symbols):
+        try:
+            a, b = precise_function(left)(ctx, at), precise_function(right)(ctx, at)
+        except (ArithmeticError, ValueError):
+            return False
+        if not (ctx.isfinite(a) and abs(a - b) <= tolerance * abs(a)):
+            return False
+    return True
