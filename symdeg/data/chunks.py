@@ -60,10 +60,10 @@ def read_chunks(
     chosen = roles.assign(table, unit, time, value, stress, layout)
     if chosen.layout != "long":
         raise DataError(f"Only a long table can be read in chunks. Use read, or name the units with {option('unit')}.")
-    sample = melt.Melter(chosen, dialect, time_unit, stress).entries(table)
+    sample = melt.Melter(chosen, dialect, time_unit, stress, in_blocks=True).entries(table)
     if len(sample.codes):
         _refuse_doubtful_start(readings_of(sample), options)
-    return Chunks(tables, lambda: melt.Melter(chosen, dialect, time_unit, stress), options, int(rows))
+    return Chunks(tables, lambda: melt.Melter(chosen, dialect, time_unit, stress, in_blocks=True), options, int(rows))
 
 
 def _refuse_doubtful_start(readings: Readings, options: Options) -> None:

@@ -167,14 +167,14 @@ def _first_step_stands_out(time: np.ndarray, value: np.ndarray, steps: np.ndarra
     """Is the step from 0 to the first reading far from what the next steps predict, in size and against their noise?
 
     Wear that slows down starts with a long step. To give it the benefit of the doubt, the prediction uses the least
-    power of time, from 0.2 to 1, under which the late steps don't run clearly faster than the early ones.
+    power of time, from 1/4 to 1, under which the late steps don't run clearly faster than the early ones.
     """
     position = np.arange(time.shape[1] - 1)
     real, early = position < steps, position < np.maximum(steps // 4, 1)
     rise, late = np.diff(value), real & ~early
     sample = early if early.sum() >= 10 else real
     freedom = max(int(sample.sum()) - 1, 1)
-    for power in np.linspace(0.2, 1, 9):
+    for power in np.linspace(0.25, 1, 7):
         clock = np.diff(time**power)
         before, after, lead = clock[early].sum(), clock[late].sum(), (time[:, 0] ** power).sum()
         if not before > 0:  # times too close together to tell
@@ -187,4 +187,6 @@ def _first_step_stands_out(time: np.ndarray, value: np.ndarray, steps: np.ndarra
     observed, predicted = value[:, 0].sum(), rate * lead
     variance = noise * lead * (1 + lead / before)
     far = observed * predicted < 0 or abs(observed) > 5 * abs(predicted)
-    return bool(far and abs(observed - predicted) > (4 + 8 / freedom) * np.sqrt(variance))
+    # A few steps say little about the noise, so it is also enough that every first step dwarfs every later one.
+    dwarfs = np.abs(value[:, 0] / time[:, 0] ** power).min() * clock[real] > 3 * np.abs(rise[real])
+    return bool(dwarfs.all() or (far and abs(observed - predicted) > (4 + 8 / freedom) * np.sqrt(variance)))

@@ -175,12 +175,14 @@ def arrange_runs(
     edges = np.append(runs, len(columns["time"]))
     check_numbers(Readings(labels[ranks], edges, **columns, rows=rows))
     readings = Readings(labels, edges, **columns, rows=rows)
-    if len(ranks) > len(labels) or (ranks[1:] < ranks[:-1]).any():
-        codes = np.repeat(ranks, np.diff(edges))
-        readings = replace(readings.reordered(np.argsort(codes, kind="stable")), offsets=boundaries(np.bincount(codes)))
-    if not _advances(readings).all():
-        readings = readings.reordered(np.lexsort((readings.time, np.repeat(np.arange(len(labels)), readings.counts))))
-        _check_order(readings)
+    grouped = len(ranks) == len(labels) and (ranks[1:] > ranks[:-1]).all()
+    if grouped and _advances(readings).all():
+        return readings
+    codes = np.repeat(ranks.astype(np.min_scalar_type(len(labels))), np.diff(edges))  # short codes sort by radix
+    order = np.argsort(readings.time)
+    readings = readings.reordered(order[np.argsort(codes[order], kind="stable")])
+    readings = replace(readings, offsets=boundaries(np.bincount(codes)))
+    _check_order(readings)
     return readings
 
 
@@ -200,7 +202,10 @@ def _check_order(readings: Readings) -> None:
     advances = _advances(readings)
     if not advances.all():
         entry = int(np.argmin(advances))
-        other = "" if readings.rows is None else f", again in row {readings.rows[entry + 1]}"
+        again = entry + 1
+        if readings.rows is not None and readings.rows[again] < readings.rows[entry]:
+            entry, again = again, entry
+        other = "" if readings.rows is None else f", again in row {readings.rows[again]}"
         raise DataError(
             f"A time is repeated: {readings.place(entry)} has more than one reading{other}. Keep one or average "
             f"them; if they belong to different units, label them apart or choose the column with {option('unit')}."
@@ -213,7 +218,7 @@ def check_numbers(readings: Readings) -> None:
         if column is None:
             continue
         low, high = float(column.min()), float(column.max())
-        if not np.isfinite(high - low):
+        if not -1e300 < low <= high < 1e300:
             entry = int(np.argmax(np.where(np.isnan(column), np.inf, np.abs(column))))
             index = f" (index {entry})" if readings.rows is None else ""
             raise DataError(

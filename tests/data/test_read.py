@@ -70,6 +70,8 @@ VARIANTS = {
     "no header": csv(FRAME, header=False),
     "meaningless names": csv(FRAME.iloc[:, [2, 1, 0]].set_axis(["a", "b", "c"], axis=1).sample(frac=1, random_state=1)),
     "text units": csv(FRAME.assign(unit="L" + FRAME.unit.astype(str)).rename(columns={"unit": "which"})),
+    "an id for each row": csv(FRAME.assign(id=range(68), which="L" + FRAME.unit.astype(str)).drop(columns="unit")),
+    "full-width digits": CSV.replace("0.47", "０．４７"),
     "row numbers": FRAME.to_csv(),
     "merged cells": csv(FRAME.assign(unit=FRAME.unit.where(FRAME.hours == 0))),
     "no zero rows": csv(FRAME[FRAME.hours > 0]),
@@ -150,6 +152,15 @@ def test_wide_cells_with_gaps_and_their_own_starts():
     assert (paths.steps.dt.tolist(), paths.steps.stress.tolist()) == ([200, 100, 100], [25, 45, 45])
 
 
+def test_one_reading_a_unit():
+    assert load("unit,hours,wear\n1,100,0.5\n2,120,0.7\n3,150,0.8\n").steps.dt.tolist() == [100, 120, 150]
+
+
+def test_kelvin_warns():
+    with pytest.warns(DataWarning, match="Celsius"):
+        assert read(FRAME.assign(**{"Temp (K)": 300 + FRAME.unit})).stress[0] == 301
+
+
 def test_labels_that_differ_are_not_merged():
     assert load("unit,t,y\n1.1,1,1\n1.10,1,2\n").units.tolist() == ["1.1", "1.10"]
     with pytest.warns(DataWarning, match="two units"):
@@ -164,6 +175,10 @@ AMBIGUOUS = [
     ("unit,days,cycles,y\n1,0,0,0\n1,1,2,3\n", "--time", {"time": 3}, (2, 3)),
     ("t,capacity,resistance\n0,0,0\n1,2,3\n", "--layout", {"layout": "wide"}, (1, 3)),
     ("unit,year,y\n1,2020,0\n1,2022,1\n", "--start", {"start": "first"}, (2, 1)),
+    (WIDE.rename_axis("Unit").to_csv(), "--layout", {"layout": "wide", "time": 1}, (250, LASER.steps.dy[-1])),
+    (WIDE.rename_axis(None).to_csv(), "--layout", {"layout": "wide"}, (250, LASER.steps.dy[-1])),
+    (WIDE.rename_axis(columns="Nr").T.to_csv(), "--layout", {"layout": "transposed"}, (250, LASER.steps.dy[-1])),
+    (CSV.replace("hours,increase", "turns,distance"), "--time", {"time": "turns"}, (250, LASER.steps.dy[-1])),
     (workbook(A=ROWS, B=[["t", "y"], [0, 0], [2, 5]]), "--sheet", {"sheet": "B"}, (2, 5)),
 ]
 

@@ -199,7 +199,7 @@ class Column:
             if mark:  # among 2.4 and 2.5, a lone 2,543 is more likely a slip than thousands
                 unclear &= np.abs(numbers) > np.abs(other)
                 largest = np.nanmax(np.abs(numbers[~unclear]), initial=0)
-                unclear &= 0 < 100 * largest < np.abs(numbers[unclear]).min(initial=np.inf)
+                unclear &= 0 < largest < np.abs(numbers[unclear]).min(initial=np.inf) / 100
             if unclear.any():
                 raise DataError(
                     f"{self.place(int(np.argmax(unclear)))} is ambiguous: its mark may be a decimal mark or may set "

@@ -4,13 +4,13 @@ from collections import Counter
 from statistics import median_low
 
 from symdeg.data.files.cells import PADDING, Dialect, kind_of
+from symdeg.data.files.names import is_unit_title
 from symdeg.data.words import counted, quoted
 from symdeg.errors import DataError
 
 HEAD_ROWS = 200
 MAX_COLUMNS = 20_000
 _FIGURES = ("number", "date")
-_UNIT_TITLES = {"unit", "units", "id", "unit id", "specimen", "sample", "serial", "device", "item", "part", "cell"}
 
 
 def distinct_names(names: list[str]) -> list[str]:
@@ -53,11 +53,13 @@ def find_header(head: list[list[str]], dialect: Dialect) -> tuple[list[str], int
     body = body[len(body) // 2 :]
     tally = Counter((at, kind in _FIGURES) for row in body for at, kind in row.items())
     numeric = {at for at, _ in tally if tally[at, True] > tally[at, False]}
-    width = median_low(map(len, body))
+    width, left = median_low(map(len, body)), min(map(min, body))
 
     def is_data(index: int) -> bool:
         row = kinds[index]
-        titled = any(head[index][at].strip(PADDING).lower() in _UNIT_TITLES for at in row if at == min(row))
+        # A header of numbers has a title such as "unit" in its corner, or nothing.
+        corner = "".join(head[index][left : left + 1]).strip(PADDING)
+        titled = is_unit_title(corner) or (not corner and not any(figures[:index]) and len(row) == width - 1)
         return figures[index] >= 2 and not titled and all(row.get(at) != "text" for at in numeric)
 
     data = [index for index in range(len(head)) if is_data(index)]

@@ -35,6 +35,7 @@ class Melter:
     dialect: Dialect
     time_unit: str
     stress_by_unit: Any = None
+    in_blocks: bool = False  # then a unit's other rows may be out of sight, and blanks can't be filled from them
     dated: bool = False
     epochs: dict[Any, float] = field(default_factory=dict)  # each unit's first date
     skipped: dict[str, tuple[int, list[int]]] = field(default_factory=dict)
@@ -143,7 +144,7 @@ class Melter:
             return codes
         labelled = keep & (codes >= 0)
         above = np.maximum.accumulate(np.where(labelled, np.arange(len(codes)), -1))
-        if (above[blank] < 0).any() or np.bincount(codes[labelled]).max() > 1:
+        if self.in_blocks or (above[blank] < 0).any() or np.bincount(codes[labelled]).max() > 1:
             raise DataError(f"Row {rows[np.argmax(blank)]} has a reading but no unit. Fill it in, or remove the row.")
         self.dialect.note("Each unit is named only on its first row; the rows below it were taken as that unit's.")
         return codes[above]
@@ -156,7 +157,7 @@ class Melter:
         low, high = np.full((2, len(entries.labels)), np.nan)
         np.fmin.at(low, entries.codes, stress)
         np.fmax.at(high, entries.codes, stress)
-        unclear = blank & (low != high)[entries.codes] & (entries.columns["time"] != 0)
+        unclear = blank & ((low != high)[entries.codes] | self.in_blocks) & (entries.columns["time"] != 0)
         if unclear.any() or blank.all():
             row = entries.rows[np.argmax(unclear)]
             raise DataError(

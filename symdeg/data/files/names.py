@@ -22,7 +22,7 @@ _SUMMARIES = {*_VOCABULARY[2][1].split(), "totals", "grand total", "subtotal", "
 
 
 def hint(name: str) -> str | None:
-    """ "unit", "time", "value", "stress"; "signal" or "load" for a likely value or stress; "summary"; or None."""
+    """One of "unit", "time", "value", "stress"; "signal" or "load" for a likely value or stress; "summary"; or None."""
     plain = unicodedata.normalize("NFKD", name.replace("°C", " celsius ")).encode("ascii", "ignore").decode()
     # A unit of measure in brackets, as in "charge (A h)", counts only if it is all that the brackets hold.
     plain = re.sub(r"[(\[][^)\]]*[ /][^)\]]*[)\]]", lambda m: " celsius " * ("celsius" in m[0]), plain)
@@ -32,6 +32,11 @@ def hint(name: str) -> str | None:
     if "min" in words and len(words) > 1 and re.search(r"[(\[]min[)\]]", plain):
         words = words - {"min"} | {"minutes"}
     return next((role for role, known in _VOCABULARY if words & set(known.split())), None)
+
+
+def is_unit_title(cell: str) -> bool:
+    """Is this a heading such as "Specimen ID", rather than the name of one unit, such as "Specimen A"?"""
+    return bool(cell) and all(word.isalpha() and hint(word) == "unit" for word in cell.replace("_", " ").split())
 
 
 def is_summary(cell: object) -> bool:

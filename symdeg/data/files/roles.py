@@ -1,5 +1,6 @@
 """Decide the layout of a table and the role of each column: by option, then by name, then by the data's shape."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 
 from symdeg.data.files.cells import Column, kind_of
 from symdeg.data.files.names import hint, stem
-from symdeg.data.files.shape import counts_rows, differences, is_numbered, is_path, present, repeats
+from symdeg.data.files.shape import counts_rows, differences, is_numbered, is_path, looks_swapped, present, repeats
 from symdeg.data.words import listed, option, quoted
 from symdeg.errors import DataError, DataWarning, warn
 
@@ -42,9 +43,12 @@ def assign(columns: list[Column], unit: Any, time: Any, value: Any, stress: Any,
         c for name in (value if isinstance(value, list) else [value]) if (c := chooser.claim(name, "value"))
     ]
     chooser.stress = None if no_stress else chooser.claim(stress, "stress")
-    layout = layout or chooser.layout()
-    getattr(chooser, layout)()
-    roles = chooser.roles(layout, no_stress)
+    with np.errstate(over="ignore", invalid="ignore"):  # absurd numbers are refused later, by row
+        layout = layout or chooser.layout()
+        getattr(chooser, layout)()
+        if layout == "long" and time is None and value is None:
+            chooser.check_not_swapped()
+        roles = chooser.roles(layout, no_stress)
     _note(roles, columns)
     return roles
 
@@ -116,17 +120,25 @@ class _Chooser:
 
     def time_by_name(self) -> None:
         named = [column for column in self.hinted("time") if column.kind == "number"]
+        named = [column for column in named if len(column.name) > 1] or named  # T beside "hours" is no time
         named = named or [column for column in self.free if column.kind == "date"]
         if self.time is None and named:
             self.time = self.only(named, "time")
 
     def layout(self) -> str:
         headed_by_times = [column for column in self.free if kind_of(column.name) in ("number", "date")]
-        if len(headed_by_times) >= 2 and not self.time and (self.unit or self.hinted("unit")):
+        # "Unit" in the corner may title the row of numbers 1, 2, 3 beside it as well as the column below it.
+        titled = [c for c in self.hinted("unit") if c.kind == "text" or is_numbered(c)]
+        if len(headed_by_times) >= 2 and not self.time and (self.unit or titled):
             return "transposed"
         self.time_by_name()
         if len(self.values) > 1:
             return "wide"
+        if len(headed_by_times) >= 2 and not (self.time or self.values):
+            raise DataError(
+                "It is ambiguous whether the numbers in the header are units or times. Give layout='wide' "
+                "(--layout wide) for one column a unit, or 'transposed' for one row a unit."
+            )
         numeric = self.numeric()
         family, size = Counter(stem(column.name) for column in numeric).most_common(1)[0] if numeric else ("", 0)
         numbered = size >= 2 and family not in ("v", "x", "var", "col", "column", "field")
@@ -137,12 +149,19 @@ class _Chooser:
         distinct = time is not None and len(np.unique(present(time)[:20_000])) == len(present(time)[:20_000])
         if self.unit or self.values or (len(named) == 1 and repeats(named[0])) or (labels and not distinct):
             return "long"
+        if len(named) == 1 and self.time and not numbered and len(set(numeric) - set(named)) == 1:
+            return "long"  # one reading a unit, as in a destructive test
+        if named and not self.time and numbered:
+            raise DataError(
+                f"Column {quoted(named[0].name)} seems to name units, one a row, but the header holds no times. "
+                f"Head the other columns with their times as plain numbers, or name the time with {option('time')}."
+            )
         if numbered:
             return "wide"
         signals = [column for column in numeric if self.free[column] != "stress" and column is not time]
         if not distinct or len(signals) <= 1 or any(column.kind == "text" for column in labels):
             return "long"
-        if labels or self.hinted("value", "signal", "load"):
+        if labels or len(signals) == 2 or self.hinted("value", "signal", "load"):
             raise DataError(
                 f"It is ambiguous whether {_names(signals)} are units or different quantities. For one column a "
                 f"unit give layout='wide' (--layout wide); or name the columns with {option('unit')}, "
@@ -188,6 +207,8 @@ class _Chooser:
         named = self.hinted("unit")
         if len(named) > 1:  # "unit" may hold "mm", and "id" may number the rows
             named = [column for column in named if repeats(column) and len(column.labels[0]) > 1] or named
+        if named and not any(map(repeats, named)) and any(repeats(c) and c.kind == "text" for c in self.hinted(None)):
+            named = []
         if self.unit is None and named:
             self.unit = self.only(named, "unit")
         if not self.values and len(plain := [c for c in self.hinted("value") if c.kind == "number"]) == 1:
@@ -199,12 +220,22 @@ class _Chooser:
         if len(self.values) > 1:
             raise DataError(f"A long table has one column of values. Give one name to {option('value')}.")
 
+    def check_not_swapped(self) -> None:
+        """Names can mislead: a "distance" may be the wear, and "y" the time."""
+        time, value = self.time, self.values[0]
+        if time and time.kind == "number" and value.kind == "number" and looks_swapped(self.unit, time, value):
+            raise DataError(
+                f"By their names {quoted(time.name)} is the time and {quoted(value.name)} the value, but their "
+                f"numbers suggest the reverse. Say which is which with {option('time')} and {option('value')}."
+            )
+
     def _signals(self) -> list[Column]:
         """The free columns that could be the value."""
         signals = self.numeric()
         for unlikely in (
             lambda column: self.free[column] == "stress",
             lambda column: self.free[column] not in ("signal", "value") and counts_rows(column),
+            lambda column: column.name.startswith("column ") and 2 * len(present(column)) < len(column.rows),
             lambda column: self._changes(column) == 0,
             lambda column: self.free[column] == "load" and self._changes(column) < 0.5,
         ):
@@ -260,6 +291,12 @@ class _Chooser:
                 self.stress = self.only(varied or named, "stress")
             elif layout == "long" and self.unit:
                 self._warn_of_stress()
+        if self.stress and re.search(r"(?i)kelvin|fahrenheit|°F|deg(rees)? ?F|[(\[_ ][KF][)\]]?$", self.stress.name):
+            self.stress.dialect.note(
+                message := f"The stress {quoted(self.stress.name)} was read as it stands, but an Arrhenius link "
+                "takes degrees Celsius. Convert the column if you use one."
+            )
+            warn(message, DataWarning)
         unit, time, stress = (column.name if column else None for column in (self.unit, self.time, self.stress))
         return Roles(layout, unit, time, tuple(column.name for column in self.values), stress)
 

@@ -24,7 +24,7 @@ def counts_rows(column: Column) -> bool:
 
 def is_numbered(unit: Column) -> bool:
     labels = unit.labels[0]
-    return labels.dtype.kind == "i" and labels[-1] - labels[0] < 1.25 * len(labels)
+    return labels.dtype.kind == "i" and len(labels) > 0 and labels[-1] - labels[0] < 1.25 * len(labels)
 
 
 def _sample(unit: Column | None, time: Column, value: Column) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -51,3 +51,13 @@ def is_path(unit: Column | None, time: Column, value: Column, value_known: bool)
     # A rising value would pass for a time, but for this: units are inspected on one schedule.
     shared = codes[-1] > codes[0] and len(times) >= 0.6 * len(np.unique(codes)) * len(np.unique(times))
     return bool(value_known or shared or (len(gaps) > 2 and np.allclose(gaps, gaps[0], rtol=1e-6, atol=0)))
+
+
+def looks_swapped(unit: Column | None, time: Column, value: Column) -> bool:
+    """Does the value advance in equal steps while the time does not? Inspections do that, and wear doesn't."""
+    head = present(value)[:2000]
+    if len(np.unique(head)) > len(np.unique(present(time)[:2000])):
+        return False
+    gaps, rises = differences(unit, value, time)
+    even = [len(steps) >= 10 and steps[0] > 0 and np.allclose(steps, steps[0], atol=0) for steps in (gaps, rises)]
+    return bool(even[0] and not even[1])
