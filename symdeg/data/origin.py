@@ -177,7 +177,7 @@ def _first_step_stands_out(time: np.ndarray, value: np.ndarray, steps: np.ndarra
     for power in np.linspace(0.25, 1, 7):
         clock = np.diff(time**power)
         before, after, lead = clock[early].sum(), clock[late].sum(), (time[:, 0] ** power).sum()
-        if not before > 0:  # times too close together to tell
+        if not (before > 0 and time.min() > 0):  # times too close together, or to 0, to tell
             return False
         rate = rise[early].sum() / before
         residuals = rise[sample] - clock[sample] * rise[sample].sum() / clock[sample].sum()

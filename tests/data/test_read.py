@@ -175,7 +175,7 @@ AMBIGUOUS = [
     ("unit,days,cycles,y\n1,0,0,0\n1,1,2,3\n", "--time", {"time": 3}, (2, 3)),
     ("t,capacity,resistance\n0,0,0\n1,2,3\n", "--layout", {"layout": "wide"}, (1, 3)),
     ("unit,year,y\n1,2020,0\n1,2022,1\n", "--start", {"start": "first"}, (2, 1)),
-    (WIDE.rename_axis("Unit").to_csv(), "--layout", {"layout": "wide", "time": 1}, (250, LASER.steps.dy[-1])),
+    (WIDE.rename_axis("Unit").to_csv(), "--layout", {"layout": "wide"}, (250, LASER.steps.dy[-1])),
     (WIDE.rename_axis(None).to_csv(), "--layout", {"layout": "wide"}, (250, LASER.steps.dy[-1])),
     (WIDE.rename_axis(columns="Nr").T.to_csv(), "--layout", {"layout": "transposed"}, (250, LASER.steps.dy[-1])),
     (CSV.replace("hours,increase", "turns,distance"), "--time", {"time": "turns"}, (250, LASER.steps.dy[-1])),
