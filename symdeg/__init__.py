@@ -12,6 +12,10 @@ from symdeg.errors import (
     SymdegError,
     SymdegWarning,
 )
+from symdeg.inference.comparison import compare
+from symdeg.inference.fitting import fit
+from symdeg.inference.per_unit import fit_units, least_squares_exponent
+from symdeg.inference.result import Fit
 from symdeg.models import laws
 from symdeg.models.clocks import PowerLaw
 from symdeg.models.families.compound_poisson import CompoundPoissonProcess
@@ -20,8 +24,11 @@ from symdeg.models.families.geometric import GeometricBrownianProcess
 from symdeg.models.families.inverse_gaussian import InverseGaussianProcess
 from symdeg.models.families.stable import StableProcess, TemperedStableProcess
 from symdeg.models.families.wiener import WienerProcess
+from symdeg.models.frailty import Frailty
 from symdeg.models.levy import LevyProcess
+from symdeg.models.mixture import Mixture
 from symdeg.models.process import Process, derive
+from symdeg.models.rate import RandomRate
 from symdeg.passage.lifetime import Lifetime
 from symdeg.symbolic.formula import Formula
 
@@ -31,26 +38,34 @@ __all__ = [
     "CompoundPoissonProcess",
     "DataError",
     "DataWarning",
+    "Fit",
     "FitWarning",
     "Formula",
+    "Frailty",
     "GammaProcess",
     "GeometricBrownianProcess",
     "InverseGaussianProcess",
     "LevyProcess",
     "Lifetime",
+    "Mixture",
     "ModelError",
     "NotAvailableError",
     "Paths",
     "PowerLaw",
     "Process",
+    "RandomRate",
     "StableProcess",
     "SymdegError",
     "SymdegWarning",
     "TemperedStableProcess",
     "WienerProcess",
+    "compare",
     "datasets",
     "derive",
+    "fit",
+    "fit_units",
     "laws",
+    "least_squares_exponent",
     "read",
     "symbols",
 ]

@@ -41,7 +41,14 @@ def validate(form: "LevyForm", symbol: sp.Symbol, law: LawForm, values: Point) -
             raise ModelError(
                 f"{declared.name} must stay below {declared.high:g}. Give it a Uniform law within its range."
             )
-    below = law.share_below(sp.S.Zero, values) if symbol.is_positive else 0.0
+    if symbol.is_positive:
+        check_positive(symbol, law, values)
+
+
+def check_positive(symbol: sp.Symbol, law: LawForm, values: Point) -> None:
+    if any(known(slot, values) is None for slot in law.slots):
+        return
+    below = law.share_below(sp.S.Zero, values)
     if below >= 0.5:
         raise ModelError(
             f"{symbol} must be positive, but {below:.0%} of {law.describe(values)} is not. Give another law."
@@ -78,15 +85,6 @@ def _integrals(derivation: Derivation, left: tuple[tuple[sp.Symbol, LawForm], ..
 
 def tails(form: "LevyForm", failed: bool) -> Derivation:
     return _integrals(*_closed(form, failed))
-
-
-def log_likelihood(form: "LevyForm") -> Derivation:
-    """Of a whole unit, in the sums that its steps name."""
-    likelihood = form.likelihood()
-    if not likelihood.latent:
-        return likelihood.total
-    plain = likelihood.total.then("Exponentiate", lambda log: sp.exp(log, evaluate=False))
-    return _integrals(plain, likelihood.latent).then("Take the logarithm", sp.log)
 
 
 def _conditional(form: "LevyForm") -> Derivation:

@@ -83,7 +83,7 @@ def _from_levy_density(density: sp.Expr) -> Derivation:
         if (closed := rules.integral_from_zero(slope.expr, w)) is not None:
             result = slope.then("Integrate w back from 0, where the exponent vanishes", lambda _: closed)
             return result.checked("the Lévy-Khintchine integral", defining)
-    return Derivation(((*start.steps, start.steps[0]._replace(action="No rule fits, so it is left to quadrature"))))
+    return Derivation((*start.steps, start.steps[0]._replace(action="No rule fits, so it is left to quadrature")))
 
 
 def exponentiated(log: sp.Expr) -> sp.Expr:

@@ -1,6 +1,6 @@
 """A law is stated by its log density alone. Its transform, tails and Fisher information are derived from that."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -9,7 +9,8 @@ import numpy as np
 import sympy as sp
 
 from symdeg.errors import ModelError, NotAvailableError
-from symdeg.models.stated import Binder, Form, Parameter, Random, check_slots, known, show
+from symdeg.models.evidence import Targets
+from symdeg.models.stated import Binder, Form, Parameter, Random, known, show
 from symdeg.numeric import Array
 from symdeg.numeric import Random as Seed
 from symdeg.passage.averages import Spread
@@ -99,6 +100,10 @@ class LawForm(Form):
     def centre(self) -> sp.Expr:
         return self.family.bulk[0].xreplace(self.mapping)
 
+    @property
+    def scale(self) -> sp.Expr:
+        return self.family.bulk[1].xreplace(self.mapping)
+
     def log_density(self, value: sp.Expr = x) -> sp.Expr:
         return self.family.log_density.xreplace({**self.mapping, x: value})
 
@@ -109,8 +114,7 @@ class LawForm(Form):
     def spread(self, symbol: sp.Symbol, floor: sp.Expr = -sp.oo) -> Spread:
         """The law of a symbol, cut off below a floor."""
         low, high = self.support
-        centre, scale = (part.xreplace(self.mapping) for part in self.family.bulk)
-        return Spread(symbol, self.log_density(symbol), sp.Max(low, floor), high, centre, scale)
+        return Spread(symbol, self.log_density(symbol), sp.Max(low, floor), high, self.centre, self.scale)
 
     def log_transform(self) -> Derivation:
         """log E exp(-w X)."""
@@ -149,18 +153,15 @@ class LawForm(Form):
 
     def sample(self, values: Point, size: Any, rng: np.random.Generator, floor: float = -np.inf) -> Array:
         """Draws, each drawn again until it is above the floor."""
-        given = compiled(*self.slots)(values) if self.slots else []
-
-        def draw() -> Array:
-            return self.family.sample(rng, size, *given) if self.family.sample else self._tabled(values, size, rng)
-
-        draws = draw()
+        draws = self._draw(values, size, rng)
         if floor > (known(self.support[0], values) if self.support[0] != -sp.oo else -np.inf):  # type: ignore[operator]
             while (low := draws <= floor).any():
-                draws = np.where(low, draw(), draws)
+                draws = np.where(low, self._draw(values, size, rng), draws)
         return draws
 
-    def _tabled(self, values: Point, size: Any, rng: np.random.Generator) -> Array:
+    def _draw(self, values: Point, size: Any, rng: np.random.Generator) -> Array:
+        if self.family.sample is not None:
+            return self.family.sample(rng, size, *compiled(*self.slots)(values))
         spread = self.spread(x)
         u = np.linspace(-1, 1, 20001) * spread.limit(values)
         for _ in range(3):
@@ -179,8 +180,15 @@ class LawForm(Form):
             return 1.0
         return max(0.0, float(-np.expm1(self.spread(x, floor).log_mass(values).log[0])))
 
+    def targets(self, mean: float, sd: float) -> Targets:
+        """Values for the slots that give about this mean and standard deviation."""
+        return list(zip(self.slots, self.family.near(mean, sd), strict=True)) if self.family.near else []
+
+    def declared(self) -> Sequence[tuple[Parameter, sp.Expr]]:
+        return list(zip(self.family.parameters, self.slots, strict=True))
+
     def validate(self, values: Point) -> None:
-        check_slots(self.family.parameters, self.slots, values)
+        super().validate(values)
         low, high = self.support
         if low.is_finite and high.is_finite and (width := known(high - low, values)) is not None and width <= 0:
             raise ModelError(f"{self.describe(values)} has no width. Give a low end below the high end.")
@@ -188,6 +196,47 @@ class LawForm(Form):
     def describe(self, values: Mapping[str, float]) -> str:
         given = (f"{p.name}={show(slot, values)}" for p, slot in zip(self.family.parameters, self.slots, strict=True))
         return f"{self.family.name}({', '.join(given)})"
+
+
+@dataclass(frozen=True)
+class WearLaw(LawForm):
+    """The law of the wear at which a signal reaches a random level."""
+
+    level: sp.Expr
+    """The level at wear x."""
+    wear: sp.Expr
+    """The wear at level x."""
+
+    @property
+    def _levels(self) -> LawForm:
+        return self.family(*self.slots)
+
+    @property
+    def support(self) -> rules.Support:
+        lowest = 0 if self.wear.has(sp.log) else -sp.oo
+        low, high = (
+            self.wear.xreplace({x: sp.Max(end, lowest)}).xreplace({sp.zoo: -sp.oo}) for end in self._levels.support
+        )
+        if self.level.diff(x).is_positive:
+            return low, high
+        return high, sp.oo if low.is_infinite else low
+
+    @property
+    def centre(self) -> sp.Expr:
+        return self.wear.xreplace({x: self._levels.centre})
+
+    @property
+    def scale(self) -> sp.Expr:
+        return self._levels.scale * abs(self.wear.diff(x)).xreplace({x: self._levels.centre})
+
+    def log_density(self, value: sp.Expr = x) -> sp.Expr:
+        return (self._levels.log_density(self.level) + sp.log(abs(self.level.diff(x)))).xreplace({x: value})
+
+    def _draw(self, values: Point, size: Any, rng: np.random.Generator) -> Array:
+        return np.nan_to_num(compiled(self.wear).one({"x": self._levels._draw(values, size, rng)}), nan=-np.inf)
+
+    def describe(self, values: Mapping[str, float]) -> str:
+        return f"the wear at which the level is {super().describe(values)}"
 
 
 def _normalised(log: sp.Expr) -> sp.Expr:
@@ -229,6 +278,11 @@ class Law(Random):
         if self._reciprocal:
             raise ModelError(f"{purpose} can't be the reciprocal of a law; only a parameter can. Give the law itself.")
         return self._form
+
+    def _through(self, level: sp.Expr, wear: sp.Expr) -> Self:
+        result = self.subs()
+        result._form = WearLaw(self._form.family, self._form.slots, level, wear)
+        return result
 
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Seed = None) -> Any:
         """Random values."""

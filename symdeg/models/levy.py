@@ -1,6 +1,6 @@
 """A Lévy process on a clock, with parameters that may vary from unit to unit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -12,13 +12,14 @@ from symdeg.errors import ModelError, NotAvailableError
 from symdeg.models import derivations, effects, passage
 from symdeg.models.clocks import bind_clock, describe_clock, time_at, validate_clock
 from symdeg.models.derivations import Recipes
+from symdeg.models.evidence import Evidence, Targets
 from symdeg.models.exponents import triplet, validate_exponent, validate_levy_density
 from symdeg.models.family import Family, TypedFamily, recognise, typed_family
 from symdeg.models.law import LawForm
 from symdeg.models.likelihood import UnitLikelihood, summed
 from symdeg.models.process import Process, ProcessForm
 from symdeg.models.sampling import draw_increments
-from symdeg.models.stated import Binder, check_slots, known, parameters, show, substitute
+from symdeg.models.stated import Binder, Parameter, check_slots, known, parameters, show, substitute
 from symdeg.numeric import Array
 from symdeg.numeric.roots import increasing_root
 from symdeg.passage.route import Route, mapped
@@ -66,12 +67,15 @@ class LevyForm(ProcessForm):
         centres = {symbol.name: known(law.centre, values) for symbol, law in self.effects}
         return {**values, **{name: centre for name, centre in centres.items() if centre is not None}}
 
+    def declared(self) -> Sequence[tuple[Parameter, sp.Expr]]:
+        return list(zip(self.family.parameters, self.slots, strict=True))
+
     def validate(self, values: Point) -> None:
         validate_clock(self.clock, values)
         for symbol, law in self.effects:
             effects.validate(self, symbol, law, values)
         typical = self.typical(values)
-        check_slots(self.family.parameters, self.slots, typical)
+        check_slots(self.declared(), typical)
         if self.family.levy_density is not None and not self.family.trusted:
             validate_levy_density(self.family.levy_density.xreplace(self.mapping), typical)
         elif not self.family.trusted:
@@ -101,7 +105,7 @@ class LevyForm(ProcessForm):
 
             return recipe
 
-        steps = self.log_likelihood if not self.effects else lambda: effects.log_likelihood(self)
+        steps = self.log_likelihood if not self.effects else lambda: self.likelihood().derivation()
         return {
             "laplace_exponent": plain(self.exponent),
             **derivations.transform_recipes(self.log_transform),
@@ -147,10 +151,33 @@ class LevyForm(ProcessForm):
 
     @cached
     def likelihood(self) -> UnitLikelihood:
-        (likelihood,) = summed([self.log_density()])
+        return summed([self.log_density()])[0].averaged(self.effects)
+
+    def step_tails(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.step_law().tail(upper=False).expr, self.step_law().tail(upper=True).expr
+
+    def mean_and_variance(self, values: Point) -> tuple[float, float]:
+        """Of a typical unit's wear, per unit of its clock."""
+        mean, variance = compiled(*self._cumulants())(self.typical(values))
+        return float(mean), float(variance)
+
+    @cached
+    def _cumulants(self) -> tuple[sp.Expr, ...]:
+        return tuple(derivations.cumulants(self.exponent().then("Negate", lambda phi: -phi), 2).expr)
+
+    def matching(self, mean: float, variance: float) -> Targets:
+        """The slots' values that give that mean and variance per unit of the clock."""
+        form = self.resolved()
+        wanted = compiled(*form.family.by_cumulants(x, w))({"x": mean, "w": variance})
+        return list(zip(form.slots, map(float, wanted), strict=True))
+
+    def starts(self, evidence: Evidence) -> Iterable[Targets]:
+        targets = self.matching(evidence.rate, evidence.variance(within=bool(self.effects)))
         for symbol, law in self.effects:
-            likelihood = likelihood.averaged(symbol, law)
-        return likelihood
+            slot, value = next((slot, value) for slot, value in targets if slot.has(symbol))
+            centre = 1 / value if slot == 1 / symbol else value
+            targets += law.targets(centre, abs(centre) * evidence.variation)
+        return [targets]
 
     def route(self, method: str, values: Point) -> Route:
         return mapped(effects.route(self.resolved(), method, values), {t: self.clock, x: self.signal()[1]})

@@ -1,6 +1,8 @@
 """`Process`: what every degradation model can do, given what its form can derive."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,18 +10,21 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symdeg.data import Paths
+from symdeg.data import Paths, Steps
 from symdeg.errors import ModelError, NotAvailableError, SymdegWarning, warn
-from symdeg.models.derivations import Recipes
+from symdeg.models.derivations import Recipes, cumulants, score
+from symdeg.models.evidence import Evidence, Targets
 from symdeg.models.law import Law
 from symdeg.models.likelihood import UnitLikelihood
-from symdeg.models.stated import Binder, Form, Stated, is_number, known, parameters
+from symdeg.models.stated import Binder, Form, Stated, is_number, known, parameters, walk
 from symdeg.numeric import Array, Random
+from symdeg.numeric.roots import increasing_root
 from symdeg.passage.averages import Averaged, Enumerated
 from symdeg.passage.lifetime import Lifetime, numbers
 from symdeg.passage.route import Route
-from symdeg.passage.simulation import Simulation, Walk, first_passages
+from symdeg.passage.simulation import Batch, Simulation, Walk, first_passages
 from symdeg.symbolic.compiling import Point, compiled
+from symdeg.symbolic.derivation import Derivation
 from symdeg.symbolic.formula import Formulas
 from symdeg.symbols import t, x
 
@@ -31,6 +36,12 @@ class ProcessForm(Form):
     """The structure of a model. A new kind of model is a new subclass."""
 
     methods: ClassVar[tuple[str, ...]] = METHODS
+    exact: ClassVar[tuple[str, ...]] = ("closed", "inversion")
+    """What `auto` tries, in turn."""
+    mixes: ClassVar[bool] = True
+    """Whether it can be a group of a mixture."""
+    boundary: ClassVar[str] = "a spread is 0, as when the units don't differ"
+    """What an estimate on a boundary means."""
 
     def recipes(self) -> Recipes:
         """How to derive each formula."""
@@ -39,6 +50,27 @@ class ProcessForm(Form):
     def route(self, method: str, values: Point) -> Route:
         """The route for a fixed threshold x. `values` are typical ones: the route takes any others at each call."""
         raise NotImplementedError
+
+    def best_route(self, values: Point) -> Route:
+        for method in self.exact[:-1]:
+            with suppress(NotAvailableError):
+                return self.route(method, values)
+        return self.route(self.exact[-1], values)
+
+    def log_transform(self) -> Derivation:
+        """log E exp(-w Z(t))."""
+        raise NotAvailableError("This model has no Laplace transform that symdeg can derive.")
+
+    def mean_path(self) -> sp.Expr:
+        return cumulants(self.log_transform(), 1).expr[0]
+
+    def tails(self, failed: bool) -> Derivation:
+        """The chance that a unit has, or has not, reached the level x by time t."""
+        raise NotAvailableError("This model's lifetime has no closed form.")
+
+    def passages(self, batch: Batch, samples: int, guess: float, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Times, and how many simulated units have failed by each."""
+        return first_passages(batch, samples, guess, rng)
 
     def walk(self, values: Point, units: int, rng: np.random.Generator) -> Walk:
         """Draw new units."""
@@ -51,6 +83,36 @@ class ProcessForm(Form):
     def falls(self, values: Point) -> bool:
         """Whether the wear can go down."""
         raise NotImplementedError
+
+    def dips(self, values: Point) -> bool:
+        """Whether a reading can be below the one before."""
+        return self.falls(values)
+
+    def units_differ(self) -> bool:
+        return any(isinstance(node, Form) and (node.bound() or hasattr(node, "groups")) for node in walk(self))
+
+    def likelihood_recipes(self) -> Recipes:
+        """Of a whole unit, in the sums that the steps of the derivation name."""
+        return {
+            "log_likelihood": lambda: self.likelihood().derivation(),
+            "score": lambda: score(self.likelihood().derivation(), parameters(self)),
+        }
+
+    def step_tails(self) -> tuple[sp.Expr, sp.Expr]:
+        """The chances of a step below and above the observed one, given the unit's random parameters."""
+        raise NotAvailableError("This model's steps have no closed law, and so no residuals.")
+
+    def starts(self, evidence: Evidence) -> Iterable[Targets]:
+        """Where a search for the parameters may start."""
+        raise NotImplementedError
+
+    def timed(self, steps: Steps, values: Point) -> Steps:
+        """The steps at the times that `walk` and the clock should see, which differ from the data's under stress."""
+        return steps
+
+    def fitted_to(self, steps: Array) -> "ProcessForm":
+        """The form with whatever it takes from the lengths of the data's steps."""
+        return self
 
     def likelihood(self) -> UnitLikelihood:
         raise NotAvailableError("This model has no likelihood in closed form. Fit it with method='gmm'.")
@@ -67,7 +129,7 @@ class ProcessForm(Form):
         """Readings of the wear, which has a row for each time from 0 on."""
         return np.broadcast_to(compiled(self.signal()[0]).one({**values, "x": wear}), wear.shape)
 
-    def notes(self, values: Point) -> tuple[str, ...]:
+    def notes(self, values: Point, method: str) -> tuple[str, ...]:
         """What a reader of the lifetime must know."""
         return ()
 
@@ -88,7 +150,7 @@ class Process(Stated):
 
         `auto` takes the closed form if there is one, and otherwise inversion. `samples` and `rng` are for simulation.
         """
-        values, form = self._numbers("A lifetime"), self._form
+        values, form = self._numbers("A lifetime", self._form.needless()), self._form
         if method != "auto" and method not in form.methods:
             raise ModelError(
                 f"There is no method {method!r} for this model. Use 'auto' or one of {', '.join(form.methods)}."
@@ -96,25 +158,41 @@ class Process(Stated):
         level = _Threshold(threshold, form, values)
         guess = form.typical_time(level.typical, values)
         guess = guess if 0 < guess < np.inf else 1.0
-        if method == "simulation":
+        typical, route = {**values, "x": level.typical}, None
+        if method not in ("auto", "simulation"):
+            route = form.route(method, typical)
+        elif method == "auto" and "simulation" in form.exact:
+            with suppress(NotAvailableError):
+                route = None if level.law else form.route(form.exact[0], typical)
+        elif method == "auto" or form.falls(values):  # this refuses a passage that simulation can't find exactly either
+            route = form.best_route(typical)
+        if method == "simulation" or route is None:
             route = self._simulation(level, whole(samples, "samples"), guess, np.random.default_rng(rng))
         else:
-            route = level.averaged(best_route(form, method, {**values, "x": level.typical}))
-        return Lifetime(route, level.values, guess, self, threshold, form.notes(values))
+            route = level.averaged(route)
+        return Lifetime(route, level.values, guess, self, threshold, form.notes(values, route.name))
 
     def _simulation(self, level: "_Threshold", samples: int, guess: float, rng: np.random.Generator) -> Route:
         form, values = self._form, self._values
-        if form.falls(values):
-            best_route(
-                form, "auto", {**values, "x": level.typical}
-            )  # only a diffusion's crossings can be simulated exactly
 
         def batch(units: int) -> tuple[Walk, Array]:
-            return form.walk(values, units, rng), compiled(form.signal()[1]).one(
-                {**values, "x": level.draw(units, rng)}
-            )
+            distances = compiled(form.signal()[1]).one({**values, "x": level.draw(units, rng)})
+            return form.walk(values, units, rng), distances
 
-        return Simulation(*first_passages(batch, samples, guess, rng), samples)
+        return Simulation(*form.passages(batch, samples, guess, rng), samples)
+
+    def mean_crossing(self, threshold: float) -> float:
+        """The time at which the mean wear reaches the threshold. It is not the mean life, though often near it."""
+        values, form = self._numbers("The mean path", self._form.needless()), self._form
+        level = _Threshold(float(numbers(threshold, "The threshold")), form, values)
+        mean, wear = compiled(form.mean_path()).one, compiled(form.signal()[1]).one(level.values)
+        guess = form.typical_time(level.typical, values)
+        if np.isinf(mean({**values, "t": guess})):
+            raise NotAvailableError("The mean wear of this model is infinite. Use the median of its lifetime.")
+        root = increasing_root(
+            lambda u, _: np.arcsinh(mean({**values, "t": guess * np.exp(u)}) / wear - 1), np.zeros(1), 0.1, 200
+        )
+        return float(guess * np.exp(root[0]))
 
     def simulate(self, times: ArrayLike, units: int = 1, rng: Random = None) -> Paths:
         """Paths of independent units, read at time 0 and at the given times."""
@@ -128,6 +206,16 @@ class Process(Stated):
         return Paths(
             np.repeat(np.arange(1, units + 1), grid.size), np.tile(grid, units), levels.T.ravel(), direction="rising"
         )
+
+    def _fitted(self, values: Mapping[str, float], steps: Steps) -> "Process":
+        result = copy.copy(self)
+        result._values, result._form = {**self._values, **values}, self._form.fitted_to(steps.dt)
+        return result
+
+    def _part(self, form: ProcessForm) -> "Process":
+        part = Process()
+        part._state(form, Binder(self._values, self._automatic))
+        return part
 
     def _derive(self) -> Formulas:
         return Formulas(repr(self), self._form.recipes(), self._values, [s.name for s in parameters(self._form)])
@@ -146,15 +234,6 @@ class Process(Stated):
 
     __rmul__ = __mul__
     __array_ufunc__ = None  # so that a NumPy weight leaves the product to us
-
-
-def best_route(form: ProcessForm, method: str, values: Point) -> Route:
-    if method != "auto":
-        return form.route(method, values)
-    try:
-        return form.route("closed", values)
-    except NotAvailableError:
-        return form.route(form.methods[1], values)
 
 
 class _Threshold:

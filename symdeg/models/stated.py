@@ -7,7 +7,7 @@ whatever is derived from it serves every model of that structure.
 import copy
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import lru_cache
 from html import escape
@@ -43,8 +43,17 @@ class Parameter(NamedTuple):
 
 @dataclass(frozen=True)
 class Form:
+    def declared(self) -> Sequence[tuple[Parameter, sp.Expr]]:
+        """Each expression that must lie in a range, with that range."""
+        return ()
+
     def validate(self, values: Point) -> None:
         """Refuse values that make no sense. Some symbols may still have none."""
+        check_slots(self.declared(), values)
+
+    def needless(self) -> set[sp.Symbol]:
+        """Parameters on which the lifetime doesn't depend."""
+        return set()
 
     def bound(self) -> tuple[sp.Symbol, ...]:
         """Symbols that are random, and so no parameters."""
@@ -103,8 +112,8 @@ def show(expr: sp.Expr, values: Mapping[str, float]) -> str:
     return str(expr.xreplace({s: sp.Symbol(f"{values[s.name]:.6g}") for s in expr.free_symbols if s.name in values}))
 
 
-def check_slots(declared: Sequence[Parameter], slots: Sequence[sp.Expr], values: Point) -> None:
-    for declaration, slot in zip(declared, slots, strict=True):
+def check_slots(declared: Sequence[tuple[Parameter, sp.Expr]], values: Point) -> None:
+    for declaration, slot in declared:
         if (value := known(slot, values)) is not None:
             declaration.check(value, slot.name if slot.is_Symbol else f"{declaration.name} = {slot}")
 
@@ -159,8 +168,8 @@ class Stated:
         binder.refuse_effects(type(self).__name__)
         return substitute(self._form, mapping)
 
-    def _numbers(self, purpose: str) -> dict[str, float]:
-        if missing := [symbol.name for symbol in parameters(self._form) if symbol.name not in self._values]:
+    def _numbers(self, purpose: str, needless: Collection[sp.Symbol] = ()) -> dict[str, float]:
+        if missing := [s.name for s in parameters(self._form) if s.name not in self._values and s not in needless]:
             example = ", ".join(f"{name}=..." for name in missing)
             raise ModelError(
                 f"{purpose} needs a number for {', '.join(missing)}. Use .subs({example}), or fit the model."
@@ -237,6 +246,12 @@ class Binder:
             reserved
         )
         clashes = {name for name in names if names.count(name) > 1}
+        # Parts that state the same clock run on one clock.
+        clocks = [getattr(node, "clock", None) for part in parts for node in walk(part._form) if hasattr(node, "clock")]
+        if len(set(clocks)) == 1:
+            clashes -= {
+                s.name for s in clocks[0].free_symbols if len({part._values.get(s.name) for part in parts}) == 1
+            }  # type: ignore[union-attr]
         mark = "_"
         while any(f"{name}{mark}{i + 1}" in names for name in clashes for i in range(len(parts))):
             mark += "_"

@@ -1,6 +1,6 @@
 """Weighted sums of independent processes, as when several sensors watch one part (Qin 2017, chapter 2)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -11,12 +11,13 @@ import sympy as sp
 from symdeg.errors import ModelError, NotAvailableError
 from symdeg.models import derivations, passage
 from symdeg.models.derivations import Recipes
+from symdeg.models.evidence import Evidence, Targets
 from symdeg.models.exponents import triplet
 from symdeg.models.family import typed_family
 from symdeg.models.levy import LevyForm
 from symdeg.models.likelihood import UnitLikelihood
 from symdeg.models.process import Process, ProcessForm
-from symdeg.models.stated import Binder, Parameter, Stated, check_slots, known, parameters, show
+from symdeg.models.stated import Binder, Parameter, Stated, known, parameters, show
 from symdeg.numeric import Array
 from symdeg.passage.route import Closed, Route
 from symdeg.passage.simulation import Walk
@@ -37,8 +38,7 @@ class SumForm(ProcessForm):
             part.put({w: weight * w}, "Scale w by the weight")
             for part, weight in zip(derivations, self.weights, strict=True)
         ]
-        steps = Derivation(tuple(step for part in scaled for step in part.steps), scaled[-1].check)
-        return steps.then("Add the independent parts", lambda _: sp.Add(*(part.expr for part in scaled)))
+        return Derivation.joined(scaled).found("Add the independent parts", sp.Add(*(part.expr for part in scaled)))
 
     @lru_cache(maxsize=512)  # noqa: B019
     def single(self) -> LevyForm | None:
@@ -106,8 +106,22 @@ class SumForm(ProcessForm):
         single = self.single()
         return t if single is None else single.clock
 
-    def validate(self, values: Point) -> None:
-        check_slots([_WEIGHT] * len(self.weights), self.weights, values)
+    def declared(self) -> Sequence[tuple[Parameter, sp.Expr]]:
+        return [(_WEIGHT, weight) for weight in self.weights]
+
+    def starts(self, evidence: Evidence) -> Iterable[Targets]:
+        return self._single().starts(evidence)
+
+    def step_tails(self) -> tuple[sp.Expr, sp.Expr]:
+        return self._single().step_tails()
+
+    def tails(self, failed: bool) -> Derivation:
+        return self._single().tails(failed)
+
+    def _single(self) -> LevyForm:
+        if (single := self.single()) is None:
+            raise NotAvailableError("A sum of processes on different clocks has no closed form.")
+        return single
 
     def describe(self, values: Mapping[str, float]) -> str:
         factors = (

@@ -12,6 +12,7 @@ from symdeg.numeric.logs import Estimate
 from symdeg.numeric.quadrature import log_integral
 from symdeg.passage.route import Quantity, Route, Wrapper, from_smaller_tail
 from symdeg.symbolic.compiling import Point, compiled, take
+from symdeg.symbols import t, x
 
 
 class Spread(NamedTuple):
@@ -127,3 +128,25 @@ class Enumerated(Wrapper):
         found = self.inner.log(quantity, {**take(at, index), "x": self._levels[level]})
         errors = np.broadcast_to(found.error, found.log.shape).reshape(shape)
         return _blend(found.log.reshape(shape) + self._log_shares, errors)
+
+
+class Quotient(Route):
+    """The law of x / r, for a random rate r, by quadrature of its density on either side of x / t."""
+
+    name = "quadrature"
+
+    def __init__(self, rate: Spread) -> None:
+        self._rate, needed = rate, sp.Min(sp.Max(x / t, rate.low), rate.high)
+        self._sides = {"cdf": rate._replace(low=needed), "sf": rate._replace(high=needed)}
+        self._density = compiled(rate.log_density.xreplace({rate.symbol: x / t}) + sp.log(x / t**2), x / t - needed)
+
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        return from_smaller_tail(quantity, at, self._share)
+
+    def _share(self, quantity: Quantity, at: Point) -> Estimate:
+        mass = self._rate.log_mass(at)
+        if quantity == "pdf":
+            log, outside = self._density(at)
+            return Estimate(np.where(outside == 0, log, -np.inf) - mass.log, mass.error)
+        found = self._sides[quantity].log_mass(at)
+        return Estimate(found.log - mass.log, found.error + mass.error)

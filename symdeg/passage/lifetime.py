@@ -44,6 +44,7 @@ class Lifetime:
         notes: tuple[str, ...] = (),
     ) -> None:
         self._route, self._values, self._guess = route, dict(values), guess
+        self._wear = threshold  # a fitted lifetime shows the threshold in the data's units instead
         self.model, self.threshold, self.method, self.notes = model, threshold, route.name, notes
 
     def cdf(self, t: ArrayLike) -> Any:

@@ -13,7 +13,8 @@ from symdeg.symbolic.compiling import Point
 Walk = Callable[[Any, Any, Any], tuple[Array, Any]]
 """walk(begin, end, index): the increments of the units `index` between two times, and the variance of their Brownian part.
 
-The times are numbers, or columns with a row for each step. Whatever is constant within a unit was drawn beforehand.
+The times are numbers, vectors like the index, or columns with a row for each step.
+ Whatever is constant within a unit was drawn beforehand.
 """
 Batch = Callable[[int], tuple[Walk, Array]]
 """That many new units, and each one's wear to failure."""

@@ -61,7 +61,8 @@ class Transform:
                 continue
             if not (node.is_Pow or isinstance(node, sp.log | sp.gamma | sp.loggamma)):
                 return None
-            whole_power = node.is_Pow and node.exp.is_Integer and node.exp > 0
+            # A transform is 1 at w = 0, so a division by w there is no pole.
+            whole_power = node.is_Pow and node.exp.is_Integer and (node.exp > 0 or node.base == w)
             if not whole_power and node.args[0].has(w):
                 found.append(node.args[0])
         return list(dict.fromkeys(found))

@@ -49,6 +49,10 @@ class Derivation:
     def start(cls, action: str, expr: sp.Basic) -> "Derivation":
         return cls((Step(action, expr),))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Derivation"]) -> "Derivation":
+        return cls(tuple(step for part in parts for step in part.steps), parts[-1].check)
+
     @property
     def expr(self) -> Any:
         return self.steps[-1].result
@@ -57,6 +61,10 @@ class Derivation:
         """Apply an operation to the last result. One that changes nothing leaves no step."""
         result = operation(self.expr)
         return self if result == self.expr else Derivation((*self.steps, Step(action, result)), self.check)
+
+    def found(self, action: str, result: sp.Basic) -> "Derivation":
+        """Record an operation that has already been carried out on the last result, such as a rule's match."""
+        return self.then(action, lambda _: result)
 
     def put(self, mapping: Mapping[sp.Basic, sp.Basic], action: str | None = None) -> "Derivation":
         """Substitute, all at once."""

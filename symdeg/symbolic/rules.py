@@ -15,6 +15,7 @@ from symdeg.symbolic.functions import (
     ExGaussUpper,
     GammaP,
     GammaQ,
+    LogGammaRatio,
     NormalCdf,
 )
 
@@ -100,6 +101,22 @@ def log_integral(log_integrand: sp.Expr, v: sp.Symbol, support: Support) -> Matc
         if not shape.is_nonpositive:
             return Match("the gamma integral", constant + sp.loggamma(shape) - shape * sp.log(rate))
     return None
+
+
+def log_mean(log: sp.Expr, v: sp.Symbol, log_density: sp.Expr, support: Support) -> Match | None:
+    """log E exp(log) over a law of v, if a rule fits, in a form that stays accurate as the law narrows to a point."""
+    law, factor = _kernel(log_density, v), _kernel(log, v)
+    if law is None or factor is None:
+        return None
+    if support == REAL and law.q != 0:
+        standard = log.xreplace({v: sp.cancel(-law.a / (2 * law.q)) + v / sp.sqrt(2 * law.q)})
+        return log_integral(standard - v**2 / 2 - sp.log(2 * sp.pi) / 2, v, support)
+    if support == POSITIVE and (law.b, law.q, factor.b, factor.q) == (0, 0, 0, 0):
+        # The ratio of two gamma integrals, whose large parts cancel.
+        gain = factor.p - 1
+        ratio = LogGammaRatio(law.p, gain) - law.p * sp.log(1 + factor.a / law.a) - gain * sp.log(law.a + factor.a)
+        return Match("the gamma integral", factor.constant + ratio)
+    return log_integral(log + log_density, v, support)
 
 
 def tail(log_density: sp.Expr, v: sp.Symbol, support: Support, upper: bool) -> Match | None:

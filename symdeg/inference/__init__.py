@@ -1,0 +1,1 @@
+"""From readings to models: fits, intervals, model choice and remaining life."""

@@ -1,0 +1,92 @@
+"""`compare`: rank the models that suit the data."""
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symdeg.data import Paths
+from symdeg.errors import DataError, ModelError, SymdegError, SymdegWarning
+from symdeg.inference.catalog import MODELS
+from symdeg.inference.fitting import quiet_fit
+from symdeg.inference.result import Fit
+from symdeg.models.process import Process
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CANDIDATES = tuple(
+    name + clock
+    for clock in ("", "+power")
+    for name in MODELS
+    if not name.startswith("rate-") and not name.endswith("-separate")
+)
+
+
+def ranked(
+    paths: Paths, models: Sequence[str | Process] | None = None, criterion: str = "aic", **options: Any
+) -> tuple[list[Fit], dict[str, str]]:
+    """The fits, best first, and why each other model was left out. Fits with a warning come after all that have none."""
+    if criterion not in ("aic", "bic"):
+        raise ModelError(f"There is no criterion {criterion!r}. Use 'aic' or 'bic'.")
+    fits, refused = [], {}
+    for model in CANDIDATES if models is None else [models] if isinstance(models, str | Process) else models:
+        try:
+            fits.append(quiet_fit(paths, model, **options))
+        except DataError as reason:
+            refused[str(model)] = str(reason)
+    if not fits:
+        raise DataError(f"No model suits these data. {next(iter(refused.values()), 'Name at least one.')}")
+    if len(kinds := {fit.observations for fit in fits}) > 1:
+        examples = " and ".join(
+            f"{next(f.name for f in fits if f.observations == kind)} of the {kind}" for kind in sorted(kinds)
+        )
+        raise ModelError(
+            f"These likelihoods are of different observations, and can't be ranked: {examples}. Compare each kind apart."
+        )
+    return sorted(fits, key=lambda fit: (bool(fit.warnings), getattr(fit, criterion))), refused
+
+
+def b10(fit: Fit, threshold: Any, **options: Any) -> float:
+    """For a table, where one model's trouble must not hide the others."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", SymdegWarning)
+        try:
+            return float(fit.lifetime(threshold, samples=20_000, rng=0, **options).ppf(0.1))
+        except (SymdegError, SymdegWarning):
+            return np.nan
+
+
+def compare(
+    paths: Paths, models: Sequence[str | Process] | None = None, *, threshold: Any = None, criterion: str = "aic"
+) -> "pd.DataFrame":
+    """Fit each model that suits the data, and rank them by "aic" or "bic", best first. With a threshold, each has its B10.
+
+    By default these are the named models of the increments, each on a linear and on a power-law clock.
+    `attrs["left_out"]` says why a model is absent.
+    """
+    import pandas as pd
+
+    if not isinstance(paths, Paths):
+        raise DataError(
+            f"compare takes Paths, not a {type(paths).__name__}. Get them from symdeg.read or symdeg.Paths."
+        )
+    fits, refused = ranked(paths, models, criterion)
+    if threshold is not None:
+        fits[0].lifetime(threshold)  # a bad threshold is an error, not a column of NaN
+    table = pd.DataFrame(
+        {
+            "model": fit.name,
+            "parameters": len(fit.params),
+            "loglik": fit.loglik,
+            "aic": fit.aic,
+            "bic": fit.bic,
+            "bic_sample_size": fit.bic_sample_size,
+            **({} if threshold is None else {"b10": b10(fit, threshold)}),
+            "warning": " ".join(fit.warnings),
+        }
+        for fit in fits
+    )
+    table.attrs["left_out"] = refused
+    return table

@@ -1,0 +1,66 @@
+"""Coordinates in which a search is unconstrained and doesn't depend on the units of time and level."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sympy as sp
+from scipy.special import expit, logit
+
+from symdeg.models.process import ProcessForm
+from symdeg.models.stated import Form, walk
+from symdeg.numeric import Array
+from symdeg.symbolic.compiling import compiled
+
+
+def ranges(form: ProcessForm, free: Sequence[sp.Symbol]) -> tuple[Array, Array]:
+    """The lowest and the highest value of each parameter."""
+    highs = {
+        slot: p.high for node in walk(form) if isinstance(node, Form) for p, slot in node.declared() if p.high < np.inf
+    }
+    return np.array([0.0 if s.is_positive else -np.inf for s in free]), np.array([highs.get(s, np.inf) for s in free])
+
+
+class Coordinates:
+    """0 is the origin's values. A positive parameter moves by its logarithm, a share by its logit, and a real one in units
+    of its `scale`.
+
+    When a clock's parameter moves, a rate per unit of that clock must move with it by many orders of magnitude. So each
+    parameter is multiplied by the clock's reading at the `horizon`, to its `power`, before it is mapped.
+    """
+
+    def __init__(
+        self,
+        form: ProcessForm,
+        free: Sequence[sp.Symbol],
+        origin: Mapping[str, float],
+        scales: Array,
+        powers: Array,
+        horizon: float,
+    ) -> None:
+        self.names, self._origin, self._scales, self._powers = (
+            [s.name for s in free],
+            {**origin, "t": horizon},
+            scales,
+            powers,
+        )
+        self.low, self.high = ranges(form, free)
+        self._start = np.array([origin[name] for name in self.names])
+        log = sp.log(form.operational_time(), evaluate=False)
+        self._clock = compiled(log, *(log.diff(symbol) for symbol in free)) if log.has(*free) else None
+        self._reading = self._clock.one(self._origin) if self._clock else 0.0
+
+    def values(self, z: Array) -> tuple[dict[str, float], Array]:
+        """The parameters at z, and their Jacobian."""
+        with np.errstate(all="ignore"):
+            share = expit(logit(self._start / self.high) + z)
+            bounded, real = self.high < np.inf, self.low < 0
+            values = np.where(
+                bounded, self.high * share, np.where(real, self._start + self._scales * z, self._start * np.exp(z))
+            )
+            jacobian = np.diag(np.where(bounded, values * (1 - share), np.where(real, self._scales, values)))
+            if self._clock:
+                reading, *slopes = self._clock({**self._origin, **dict(zip(self.names, values, strict=True))})
+                factor = np.exp(self._powers * (self._reading - reading))
+                values = values * factor
+                jacobian = factor[:, None] * jacobian - np.outer(self._powers * values, np.array(slopes) @ jacobian)
+        return dict(zip(self.names, values, strict=True)), jacobian

@@ -1,0 +1,158 @@
+"""Estimates by maximum likelihood and by the method of moments."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symdeg.data import Paths, Steps
+from symdeg.errors import DataError, NotAvailableError
+from symdeg.inference.coordinates import Coordinates
+from symdeg.inference.objective import Objective
+from symdeg.inference.rows import on_clock
+from symdeg.inference.starts import least_squares_clock, solve_targets
+from symdeg.models.evidence import Evidence
+from symdeg.models.levy import LevyForm
+from symdeg.models.mixture import MixtureForm
+from symdeg.models.process import ProcessForm
+from symdeg.numeric import Array
+from symdeg.numeric.newton import Function, Maximum, curvature_axes, maximise
+
+
+class Estimates(NamedTuple):
+    values: dict[str, float]
+    covariance: Array
+    """In the order of the values. Directions that the data don't bound are left out of it."""
+    loglik: float
+    unbounded: tuple[str, ...] = ()
+    """Parameters that lie on a boundary, or that the data can't tell."""
+    warnings: tuple[str, ...] = ()
+
+
+class Search:
+    """The likelihood of one model on one data set, and where to look for its maximum."""
+
+    def __init__(self, form: ProcessForm, steps: Steps, fixed: Mapping[str, float], free: Sequence[sp.Symbol]) -> None:
+        self.form, self.fixed, self.free = form, dict(fixed), tuple(free)
+        self.objective = Objective(form, steps, fixed, free)
+        clock = form.operational_time()
+        timing = [symbol for symbol in free if clock.has(symbol)]
+        self._known = self.fixed | least_squares_clock(clock, steps, fixed, timing)
+        lengths = on_clock(clock, steps, self._known)[0][0] if clock.free_symbols - {clock} else steps.dt
+        self._evidence = evidence = Evidence.of(steps.dy, lengths, steps.offsets)
+        if not evidence.variance() > 1e-14 * evidence.rate**2 * evidence.duration.mean() or not steps.dy.any():
+            raise DataError(
+                "The wear is exactly proportional to time, so there is no scatter to fit. Give real readings."
+            )
+        self._horizon = float(steps.end.max()) if timing else 1.0
+        self.starts = self._starts(evidence)
+        # A real parameter moves in units of its size, or of how far it moves when the mean wear is off by its own noise.
+        start, noise = self._vector(self.starts[0]), np.sqrt(evidence.variance() * evidence.duration)
+        self._scales, self._powers = np.abs(start), np.zeros(len(free))
+        if not all(symbol.is_positive for symbol in free):
+            shifted = self._vector(
+                self._starts(replace(evidence, wear=evidence.wear + noise, scatter=100 * evidence.scatter))[0]
+            )
+            self._scales = np.maximum(self._scales, np.abs(shifted - start))
+        if timing:  # starting values scale with the clock as the parameters do
+            slower = self._starts(replace(evidence, duration=2 * evidence.duration, scatter=evidence.scatter / 2))[0]
+            self._powers = np.nan_to_num(np.log2(np.abs(start / self._vector(slower))))
+
+    def _vector(self, values: Mapping[str, float]) -> Array:
+        return np.array([values[symbol.name] for symbol in self.free])
+
+    def _starts(self, evidence: Evidence) -> list[dict[str, float]]:
+        return [solve_targets(targets, self._known, self.free) for targets in self.form.starts(evidence)]
+
+    def around(self, values: Mapping[str, float]) -> tuple[Coordinates, Function]:
+        """Coordinates centred on the values, and the log-likelihood in them."""
+        coordinates = Coordinates(
+            self.form, self.free, {**self.fixed, **values}, self._scales, self._powers, self._horizon
+        )
+
+        def function(z: Array) -> tuple[float, Array]:
+            at, jacobian = coordinates.values(z)
+            value, gradient = self.objective(at)
+            with np.errstate(all="ignore"):
+                return value, gradient @ jacobian
+
+        return coordinates, function
+
+    def climb(self, start: Mapping[str, float]) -> tuple[dict[str, float], Maximum]:
+        coordinates, function = self.around(start)
+        found = maximise(function, np.zeros(len(self.free)))
+        return {name: float(value) for name, value in coordinates.values(found.place)[0].items()}, found
+
+
+def maximum_likelihood(search: Search, starts: Sequence[Mapping[str, float]] | None = None) -> Estimates:
+    """From the given starts, or from the search's own."""
+    if not search.free:
+        return Estimates({}, np.empty((0, 0)), search.objective({})[0])
+    results = [search.climb(start) for start in starts or search.starts]
+    values, best = max(
+        results, key=lambda result: result[1].value + 1e-6 * (result[1].converged and not result[1].flat.any())
+    )
+    if not np.isfinite(best.value):
+        raise DataError(
+            "The likelihood is not finite at the starting values. Check the fixed parameters against the data."
+        )
+    if isinstance(search.form, MixtureForm):
+        ordered = search.form.ordered({**search.fixed, **values})
+        if all(ordered[name] == value for name, value in search.fixed.items()) and any(
+            ordered[n] != v for n, v in values.items()
+        ):
+            values, best = search.climb(ordered)
+    coordinates, function = search.around(values)
+    origin = np.zeros(len(values))
+    axes, concave = curvature_axes(function, origin, best.axes)
+    flat = best._replace(axes=axes).flat
+    if best.flat.sum() > flat.sum():  # rounding can give a flat direction some curvature
+        axes, flat = best.axes, best.flat
+    loadings = np.abs(axes[:, flat]) / np.abs(axes[:, flat]).max(axis=0, initial=0)
+    unbounded = tuple(name for name, row in zip(values, loadings, strict=True) if (row > 0.1).any())
+    root = coordinates.values(origin)[1] @ axes[:, ~flat]
+    warnings = []
+    if unbounded:
+        warnings.append(
+            f"The estimate of {' and '.join(unbounded)} is on a boundary, or the data can't tell it: {search.form.boundary}. "
+            "It has no standard error. Fit a simpler model."
+        )
+    elif not (best.converged and concave):
+        warnings.append("The search did not converge, so these are not the best estimates. Fit a simpler model.")
+    return Estimates(values, root @ root.T, best.value, unbounded, tuple(warnings))
+
+
+def method_of_moments(
+    form: ProcessForm, paths: Paths, fixed: Mapping[str, float], free: Sequence[sp.Symbol]
+) -> Estimates:
+    """Match the mean and the variance of the steps (Çinlar, Bažant and Osman 1977), on the least-squares clock.
+
+    The covariance is the jackknife's, leaving out a unit at a time, or a twentieth of the units if there are more.
+    """
+    if type(form) is not LevyForm or form.effects or form.resolved().family.marginal is None:
+        raise NotAvailableError(
+            "The method of moments fits plain gamma, ig and wiener models. Use method='ml' or 'gmm'."
+        )
+    clock, resolved = form.clock, form.resolved()
+
+    def estimate(steps: Steps) -> dict[str, float]:
+        known = dict(fixed) | least_squares_clock(clock, steps, fixed, [s for s in free if clock.has(s)], precise=True)
+        lengths = on_clock(clock, steps, known)[0][0]
+        rate = steps.dy.sum() / lengths.sum()
+        variance = np.sum((steps.dy - rate * lengths) ** 2) / (lengths.sum() - lengths @ lengths / lengths.sum())
+        if not variance > 1e-14 * rate**2 * lengths.mean():
+            raise DataError(
+                "The wear is exactly proportional to time, so there is no scatter to fit. Give real readings."
+            )
+        found = solve_targets(resolved.matching(rate, variance), known, free)
+        return {symbol.name: float(found[symbol.name]) for symbol in free}
+
+    values, blocks = estimate(paths.steps), min(paths.n_units, 20)
+    covariance = np.full((len(free), len(free)), np.nan)
+    if blocks >= 3:
+        block = np.arange(paths.n_units) % blocks
+        others = np.array([list(estimate(paths.select(paths.units[block != k]).steps).values()) for k in range(blocks)])
+        covariance = np.atleast_2d(np.cov(others.T, ddof=0)) * (blocks - 1)
+    return Estimates(values, covariance, Objective(form, paths.steps, {**fixed, **values}, ())({})[0])

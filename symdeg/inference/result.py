@@ -1,0 +1,131 @@
+"""`Fit`: a model fitted to paths, and what follows from it."""
+
+import math
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symdeg.data import Paths
+from symdeg.inference import checking, units
+from symdeg.inference.estimation import Estimates
+from symdeg.inference.thresholds import wear_threshold
+from symdeg.models.process import Process
+from symdeg.numeric import Random
+from symdeg.passage.lifetime import Lifetime
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Fit:
+    """`params` and `se` hold the estimated parameters by name, and `model` is the process with those numbers in it."""
+
+    def __init__(self, paths: Paths, template: Process, estimates: Estimates, name: str | None, method: str) -> None:
+        self.paths, self.method, self._template, self._estimates = paths, method, template, estimates
+        self.name = name or type(template).__name__
+        self.loglik, self.warnings = estimates.loglik, estimates.warnings
+        self.model = template._fitted(estimates.values, paths.steps)
+
+    @property
+    def params(self) -> dict[str, float]:
+        return dict(self._estimates.values)
+
+    @property
+    def se(self) -> dict[str, float]:
+        """Standard errors, from the observed information. That of an estimate on a boundary is infinite."""
+        errors = zip(self._estimates.values, np.sqrt(np.diag(self._estimates.covariance)), strict=True)
+        return {name: math.inf if name in self._estimates.unbounded else float(error) for name, error in errors}
+
+    @property
+    def observations(self) -> str:
+        """What the likelihood is of."""
+        return self.model._form.likelihood().observations
+
+    @property
+    def cov(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._estimates.covariance, index=list(self.params), columns=list(self.params), copy=True)
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.params) - 2 * self.loglik
+
+    @property
+    def bic_sample_size(self) -> int:
+        """The number of units, as in Morita (2017), since units are what is independent. For one unit, its steps."""
+        return self.paths.n_units if self.paths.n_units > 1 else len(self.paths.steps)
+
+    @property
+    def bic(self) -> float:
+        return len(self.params) * math.log(self.bic_sample_size) - 2 * self.loglik
+
+    def lifetime(self, threshold: Any, method: str = "auto", **options: Any) -> "FittedLifetime":
+        """The lifetime to a level in the data's units, a share of the start such as "80%", or a law of levels."""
+        return FittedLifetime(
+            self, self.model.lifetime(wear_threshold(self.paths, threshold), method, **options), threshold
+        )
+
+    def conf_int(
+        self, level: float = 0.9, method: str = "auto", side: str = "both", rng: Random = None, **options: Any
+    ) -> "pd.DataFrame":
+        """An interval for each parameter."""
+        from symdeg.inference.intervals import parameter_intervals
+
+        return parameter_intervals(self, level, method, side, rng, **options)
+
+    def remaining_life(self, unit: Any = None, threshold: Any = None, **options: Any) -> "FittedLifetime":
+        """The time left after its last reading, for a unit of the data or for new `readings`."""
+        from symdeg.inference.remaining import remaining_life
+
+        return remaining_life(self, unit, threshold, **options)
+
+    def unit_effects(self) -> "pd.DataFrame":
+        """What each unit's path says of it: the posterior mean and sd of its random parameter, or its group probabilities."""
+        return units.unit_effects(self.model, self.paths)
+
+    def residuals(self) -> "pd.DataFrame":
+        """Each step's normal score, given what its unit's path says of the unit. They are about standard normal."""
+        return checking.residuals(self.model, self.paths)
+
+    def check(self, threshold: float | str | None = None) -> "pd.DataFrame":
+        """Tests of the fit: its residuals, differences between units and, given a threshold, the number of failures."""
+        return checking.check(self, threshold)
+
+    def __repr__(self) -> str:
+        width, se = max(map(len, self.params), default=0), self.se
+        return "\n".join(
+            [
+                f"{self.name} fitted by {self.method} to {self.paths.n_units} units, {len(self.paths.steps)} steps",
+                *(f"  {name:<{width}}  {value:<12.6g} se {se[name]:.3g}" for name, value in self.params.items()),
+                f"  log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f} (n = {self.bic_sample_size})",
+                *(f"  Warning: {message}" for message in (*self.warnings, *checking.unmodelled_differences(self))),
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+
+class FittedLifetime(Lifetime):
+    """A lifetime that knows the fit that it came from."""
+
+    def __init__(self, fit: Fit, lifetime: Lifetime, threshold: Any) -> None:
+        vars(self).update(vars(lifetime))
+        self.fit, self.threshold = fit, threshold
+
+    def conf_int(
+        self,
+        quantity: str,
+        at: Any = None,
+        level: float = 0.9,
+        method: str = "auto",
+        side: str = "both",
+        rng: Random = None,
+        **options: Any,
+    ) -> Any:
+        """(low, high) for "ppf", "isf", "cdf" or "sf" at one point or an array of them, or for the "mean"."""
+        from symdeg.inference.intervals import lifetime_interval
+
+        return lifetime_interval(self, quantity, at, level, method, side, rng, **options)

@@ -1,0 +1,95 @@
+"""Starting values, from the mean path and the moments of the steps."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sympy as sp
+
+from symdeg.data import Steps
+from symdeg.models.evidence import Targets
+from symdeg.numeric import Array
+from symdeg.symbolic.compiling import compiled
+
+
+def least_squares_clock(
+    clock: sp.Expr, steps: Steps, fixed: Mapping[str, float], free: Sequence[sp.Symbol], precise: bool = False
+) -> dict[str, float]:
+    """The clock's parameters for which a multiple of it is nearest to the readings. Only `precise` ones use every reading."""
+    values = {symbol.name: 1.0 for symbol in free}
+    if not free:
+        return values
+    rows = np.arange(0, len(steps), 1 if precise else 1 + 2 * (len(steps) // 4000))
+    ends, wear, origins = steps.end[rows], steps.wear[rows], steps.begin[steps.offsets[:-1]][steps.unit[rows]]
+
+    def misfit(name: str, grid: Array) -> Array:
+        late, early = (
+            compiled(clock).one({**fixed, **values, name: grid[:, None], "t": times}) for times in (ends, origins)
+        )
+        with np.errstate(all="ignore"):
+            path = late - np.where(origins > 0, early, 0.0)
+            path = path / np.abs(path).max(axis=1, keepdims=True)
+            residuals = wear - path * ((path @ wear) / (path * path).sum(axis=1))[:, None]
+            return np.nan_to_num((residuals**2).sum(axis=1), nan=np.inf)
+
+    for _ in range(1 if len(free) == 1 else 60 if precise else 4):
+        for symbol in free:
+            # An exponent has no unit. Anything else may be a rate or a time, in any unit.
+            reach = 3.0 if any(power.exp == symbol for power in clock.atoms(sp.Pow)) else 35.0
+            logs = np.linspace(-reach, reach, 25 if reach < 5 else 141)
+            for _ in range(9 if precise else 2):
+                best = logs[np.argmin(misfit(symbol.name, np.exp(logs)))]
+                logs = best + np.linspace(-1, 1, 21) * (logs[1] - logs[0])
+            values[symbol.name] = float(np.exp(best))
+    return values
+
+
+def solve_targets(targets: Targets, known: Mapping[str, float], free: Sequence[sp.Symbol]) -> dict[str, float]:
+    """Values of the free symbols that bring each expression near its target. One that nothing constrains is 1."""
+    values, pending = dict(known), list(targets)
+
+    def unknown(expr: sp.Expr) -> list[str]:
+        return sorted(symbol.name for symbol in expr.free_symbols if symbol.name not in values)
+
+    while pending := [(expr, value) for expr, value in pending if unknown(expr)]:
+        # A shared parameter has a target from each group, and takes their geometric mean.
+        single = [
+            (unknown(expr)[0], root)
+            for expr, value in pending
+            if len(unknown(expr)) == 1 and (root := _root(expr, unknown(expr)[0], value, values)) is not None
+        ]
+        if not single:
+            values |= _by_least_squares(pending, values, {name for expr, _ in pending for name in unknown(expr)})
+            break
+        for name in {name for name, _ in single}:
+            roots = np.array([root for other, root in single if other == name])
+            values[name] = float(np.exp(np.log(roots).mean()) if (roots > 0).all() else roots.mean())
+    found = {symbol.name: values.get(symbol.name, 1.0) for symbol in free}
+    return {s.name: abs(found[s.name]) if s.is_positive else found[s.name] for s in free} | {
+        name: value for name, value in values.items() if name not in found and name not in known
+    }
+
+
+def _root(expr: sp.Expr, name: str, target: float, values: Mapping[str, float]) -> float | None:
+    """The solution if the expression is a power of the symbol times a constant, as nearly all are."""
+    if expr.is_Symbol:
+        return target
+    one, two, four = np.broadcast_to(compiled(expr).one({**values, name: np.array([1.0, 2.0, 4.0])}), 3)
+    with np.errstate(all="ignore"):
+        root = (target / one) ** (1 / np.log2(two / one))
+        return float(root) if abs(four * one / two**2 - 1) < 1e-9 and 0 < root < np.inf else None
+
+
+def _by_least_squares(targets: Targets, values: Mapping[str, float], unknown: set[str]) -> dict[str, float]:
+    from scipy.optimize import least_squares
+
+    names, function, wanted = sorted(unknown), compiled(*(e for e, _ in targets)), np.array([v for _, v in targets])
+
+    def residuals(logs: Array) -> Array:
+        found = np.array(function({**values, **dict(zip(names, np.exp(logs), strict=True))}))
+        return np.nan_to_num(np.arcsinh(found / wanted * 1e6) - np.arcsinh(1e6), nan=100.0)
+
+    best = min(
+        (least_squares(residuals, np.full(len(names), s), bounds=(-90, 90)) for s in (0, -1, -12, 12)),
+        key=lambda r: r.cost,
+    )
+    return dict(zip(names, map(float, np.exp(best.x)), strict=True))

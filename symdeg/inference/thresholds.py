@@ -1,0 +1,26 @@
+"""A threshold in the data's own units, as the wear that a model must reach."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdeg.data import Paths
+from symdeg.errors import ModelError
+from symdeg.models.law import Law
+from symdeg.symbols import x
+
+
+def wear_threshold(paths: Paths, threshold: Any) -> Any:
+    """A number, a tuple with each unit's own distance, or a law."""
+    if not isinstance(threshold, Law):
+        distances = paths.distances(threshold)
+        return float(distances[0]) if np.ptp(distances) <= 1e-14 * distances[0] else tuple(map(float, distances))
+    if np.ptp(paths.starts) > 0:
+        raise ModelError(
+            "A law of thresholds needs units with one common start. Give a level, or a share of the start."
+        )
+    start, sign = sp.Float(paths.starts[0]), 1 if paths.direction == "rising" else -1
+    if paths.transform == "log":
+        return threshold._through(start * sp.exp(sign * x), sign * sp.log(x / start))
+    return threshold if sign == 1 and not paths.starts[0] else threshold._through(start + sign * x, sign * (x - start))

@@ -1,0 +1,55 @@
+"""What a first look at the steps says, for starting a search."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from symdeg.numeric import Array
+
+Targets = list[tuple[sp.Expr, float]]
+"""Expressions in the parameters, each with the value that it should start near."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """For each unit: its number of steps, their length on the clock, its wear, and its scatter about its own rate."""
+
+    steps: Array
+    duration: Array
+    wear: Array
+    scatter: Array
+
+    @classmethod
+    def of(cls, rise: Array, duration: Array, offsets: np.ndarray) -> "Evidence":
+        time, wear = (np.add.reduceat(column, offsets[:-1]) for column in (duration, rise))
+        scatter = np.add.reduceat(rise * rise / duration, offsets[:-1]) - wear**2 / time
+        return cls(np.diff(offsets), time, wear, np.maximum(scatter, 0.0))
+
+    def select(self, units: np.ndarray) -> "Evidence":
+        return Evidence(self.steps[units], self.duration[units], self.wear[units], self.scatter[units])
+
+    @cached_property
+    def rates(self) -> Array:
+        return self.wear / self.duration
+
+    @property
+    def rate(self) -> float:
+        """The mean wear per unit of time, moved off 0 so that it can set a scale."""
+        rate = float(self.wear.sum() / self.duration.sum())
+        return rate or 1e-3 * float(np.sqrt(self.variance() / self.duration.sum()))
+
+    def variance(self, within: bool = False) -> float:
+        """Per unit of time: about one common rate, or about each unit's own."""
+        if within and self.scatter.sum() > 0:
+            return float(self.scatter.sum() / (self.steps - 1).sum())
+        between = self.duration @ (self.rates - self.wear.sum() / self.duration.sum()) ** 2
+        return (
+            float((self.scatter.sum() + between) / max(self.steps.sum() - 1, 1)) or float(self.wear @ self.rates) / 100
+        )
+
+    @property
+    def variation(self) -> float:
+        """The spread of the units' rates relative to their mean."""
+        return max(float(np.std(self.rates)) / abs(self.rate), 0.01)

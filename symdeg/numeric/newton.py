@@ -1,0 +1,70 @@
+"""Newton's method for a log-likelihood whose gradient is known."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from symdeg.numeric import Array
+
+Function = Callable[[Array], tuple[float, Array]]
+
+_FLAT = 20.0  # a standard error this large, in coordinates of order 1, means that the data don't bound that direction
+
+
+class Maximum(NamedTuple):
+    place: Array
+    value: float
+    converged: bool
+    axes: Array
+    """Columns: uncorrelated directions, each about one standard error long."""
+
+    @property
+    def flat(self) -> Array:
+        return np.abs(self.axes).max(axis=0, initial=0) > _FLAT
+
+
+def curvature_axes(f: Function, place: Array, axes: Array, gradient: Array | None = None) -> tuple[Array, bool]:
+    """New axes from differences of the gradient along the old ones, and whether f is concave along those that count.
+
+    Differencing along axes that are already about right keeps the Hessian accurate however correlated the coordinates.
+    The differences are central, unless the gradient at the place is given.
+    """
+    basis = axes / np.maximum(np.abs(axes).max(axis=0), 1)
+    if gradient is None:
+        changes = [(f(place + 1e-4 * axis)[1] - f(place - 1e-4 * axis)[1]) / 2e-4 for axis in basis.T]
+    else:
+        changes = [(f(place + 1e-4 * axis)[1] - gradient) / 1e-4 for axis in basis.T]
+    hessian = np.nan_to_num(np.array(changes) @ basis, nan=0.0, posinf=0.0, neginf=0.0)
+    curvatures, turn = np.linalg.eigh(-(hessian + hessian.T) / 2)
+    axes = basis @ turn / np.sqrt(np.maximum(np.abs(curvatures), 1e-12))
+    return axes, bool(((curvatures > 0) | (np.abs(axes).max(axis=0) > _FLAT)).all())
+
+
+def maximise(f: Function, start: Array, iterations: int = 150) -> Maximum:
+    """f gives a value and its gradient, and NaN or -inf outside its domain. Coordinates should be of order 1."""
+    place, axes = start, 0.1 * np.eye(start.size)
+    value, gradient = f(place)
+    if not (np.isfinite(value) and np.isfinite(gradient).all()):
+        return Maximum(place, -np.inf, False, axes)
+    previous, concave = 0.0, True
+    for _ in range(iterations):
+        # While the gain falls fast the Hessian has hardly changed, and needn't be found again.
+        if not np.sum((gradient @ axes) ** 2) < 1e-3 * previous:
+            axes, concave = curvature_axes(f, place, axes, gradient)
+        slopes = gradient @ axes
+        gain, here = float(slopes @ slopes), Maximum(place, value, concave, axes)
+        stalled = gain < 1e-8 and gain > previous / 4 > 0
+        if gain < 1e-20 or stalled or (gain < 1e-5 and here.flat.any() and np.sum(slopes[~here.flat] ** 2) < 1e-9):
+            return here
+        # No axis may move a coordinate by more than 2, so that a flat direction doesn't hold back the others.
+        step = axes @ (slopes / np.maximum(np.abs(slopes) * np.abs(axes).max(axis=0) / 2, 1))
+        for _ in range(40):
+            trial, trial_gradient = f(place + step)
+            if np.isfinite(trial + trial_gradient.sum()) and (trial >= value or (gain < 1e-6 and trial > value - 1e-3)):
+                break
+            step = step / 3
+        else:
+            return here._replace(converged=concave and gain < 1e-4)
+        place, value, gradient, previous = place + step, trial, trial_gradient, gain
+    return Maximum(place, value, False, axes)

@@ -1,0 +1,34 @@
+"""A fixed rule for many smooth integrands with one peak each, such as the posteriors of units."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from symdeg.numeric import Array
+
+_SPACING = 0.1
+_GRID = _SPACING * np.arange(-42, 43)[:, None]
+
+
+def peak_nodes(log_integrand: Callable[[Array], Array], size: int) -> tuple[Array, Array]:
+    """Nodes and log weights, with a column for each integrand. The peaks should lie within a few hundred of 0.
+
+    Newton's method finds each peak and its width. The nodes then spread out from it like sinh, to 33 widths.
+    """
+    with np.errstate(all="ignore"):
+        scan = np.sinh(np.linspace(-6, 6, 25))[:, None] + np.zeros(size)
+        best = np.argmax(np.nan_to_num(log_integrand(scan), nan=-np.inf), axis=0)
+        low, peak, high = (scan[np.clip(best + k, 0, 24), 0] for k in (-1, 0, 1))
+        width = np.full(size, 0.1)
+        for _ in range(60):
+            h = 0.1 * width
+            left, middle, right = log_integrand(np.array([peak - h, peak, peak + h]))
+            slope, curvature = (right - left) / (2 * h), (2 * middle - left - right) / h**2
+            low, high = np.where(slope > 0, peak, low), np.where(slope > 0, high, peak)
+            newton, last = peak + slope / curvature, width
+            width = np.where(curvature > 0, np.minimum(curvature**-0.5, 3.0), width)
+            settled = (np.abs(slope) * width < 0.05) & (width > last / 10)
+            if (settled | ~np.isfinite(middle)).all():
+                break
+            peak = np.where(settled, peak, np.where((newton > low) & (newton < high), newton, (low + high) / 2))
+    return peak + width * np.sinh(_GRID), np.log(width * np.cosh(_GRID) * _SPACING)

@@ -1,0 +1,1 @@
+"""The evidence: published numbers recomputed, accuracy tables, simulation studies and benchmarks."""

@@ -1,0 +1,1 @@
+"""Benchmarks. Each module has `run()`, which returns a list of `measure.Ratio`."""
