@@ -16,6 +16,7 @@ from symdeg.inference.comparison import compare
 from symdeg.inference.fitting import fit
 from symdeg.inference.per_unit import fit_units, least_squares_exponent
 from symdeg.inference.result import Fit
+from symdeg.inference.study import study
 from symdeg.models import laws
 from symdeg.models.clocks import PowerLaw
 from symdeg.models.families.compound_poisson import CompoundPoissonProcess
@@ -67,5 +68,6 @@ __all__ = [
     "laws",
     "least_squares_exponent",
     "read",
+    "study",
     "symbols",
 ]
