@@ -18,6 +18,7 @@ from symdeg.inference.per_unit import fit_units, least_squares_exponent
 from symdeg.inference.result import Fit
 from symdeg.inference.study import study
 from symdeg.models import laws
+from symdeg.models.accelerated import Accelerated
 from symdeg.models.clocks import PowerLaw
 from symdeg.models.families.compound_poisson import CompoundPoissonProcess
 from symdeg.models.families.gamma import GammaProcess
@@ -35,6 +36,7 @@ from symdeg.symbolic.formula import Formula
 
 __version__ = "0.1.0"
 __all__ = [
+    "Accelerated",
     "AccuracyWarning",
     "CompoundPoissonProcess",
     "DataError",

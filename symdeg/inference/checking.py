@@ -7,8 +7,11 @@ import sympy as sp
 from scipy import special
 
 from symdeg.data import Paths
+from symdeg.data.threshold import first_crossings
+from symdeg.inference.rounding import Gauge
 from symdeg.inference.rows import Rows, on_clock
 from symdeg.inference.units import effect_moments, group_probabilities, unit_sums
+from symdeg.models.accelerated import Accelerated
 from symdeg.models.evidence import Evidence
 from symdeg.models.likelihood import DATA, UnitLikelihood
 from symdeg.models.mixture import MixtureForm
@@ -37,6 +40,9 @@ def scores(model: Process, paths: Paths) -> Array:
     """Each step's normal score, with the unit's random parameter at its posterior mean and its groups weighed."""
     form, steps = model._form, paths.steps
     at, rows = unit_sums(model, steps), Rows(form, steps, (), set(DATA))(model._values)[0]
+
+    if not form.dips(model._values) and not steps.dy.all():  # score a flat step amid the small steps that it stands for
+        rows["x"] = np.where(steps.dy == 0, Gauge.of(paths).widths(steps) / 3, steps.dy)
 
     def log_tails(part: ProcessForm, likelihood: UnitLikelihood) -> Array:
         effects = {name: mean[steps.unit] for name, (mean, _) in effect_moments(likelihood, at, paths.n_units).items()}
@@ -119,13 +125,32 @@ def unmodelled_differences(fit: "Fit") -> list[str]:
 
 
 def _failures(fit: "Fit", threshold: float | str) -> Finding:
-    """A binomial test at the last time by which every unit's fate is known, so that stopping failed units biases nothing."""
-    times, failed = fit.paths.crossings(threshold)
-    horizon = float(times[~failed].min() if not failed.all() else np.median(times))
-    observed, n = int(np.count_nonzero(failed & (times <= horizon))), times.size
-    share = float(np.exp(fit.lifetime(threshold)._estimate("cdf", horizon).log))
-    p = float(min(1, 2 * special.bdtr(observed, n, share), 2 * special.bdtrc(observed - 1, n, share)))
-    detail = f"By time {horizon:.6g}, {observed} of {n} units had failed, and the model expects {n * share:.3g}."
+    """The number of failures by the end of the test, against the sum of the units' chances.
+
+    A unit that was taken off test when it failed counts until its fellows' test ended: otherwise the stopping would bias it.
+    """
+    from scipy import stats
+
+    form, paths = fit.model._form, fit.paths
+    steps = form.timed(paths.steps, fit.model._values)
+    times, failed = first_crossings(steps, paths.distances(threshold))
+    ends = steps.end[steps.offsets[1:] - 1]
+    accelerated = isinstance(fit.model, Accelerated)
+    fellows = np.asarray(steps.stress)[steps.offsets[:-1]] if accelerated else np.zeros(ends.size)
+    for mine in (fellows == level for level in np.unique(fellows)):
+        ends[mine & failed] = np.median(times[mine]) if failed[mine].all() else ends[mine].max()
+    life = fit.lifetime(threshold, stress=form.reference if accelerated else None, samples=20_000, rng=0)  # type: ignore[attr-defined]
+    horizons, which = np.unique(ends, return_inverse=True)
+    shares = np.exp(life._estimate("cdf", horizons).log)[which]
+    observed = int(np.count_nonzero(failed & (times <= ends)))
+    law = (
+        stats.poisson_binom(shares)
+        if horizons.size > 1 and ends.size <= 2000
+        else stats.binom(ends.size, shares.mean())
+    )
+    p = float(min(1, 2 * law.cdf(observed), 2 * law.sf(observed - 1)))
+    when = f"time {horizons[0]:.6g}" if horizons.size == 1 and not accelerated else "the end of the test"
+    detail = f"By {when}, {observed} of {ends.size} units had failed, and the model expects {shares.sum():.3g}."
     return Finding("failures", observed, p, p >= LEVEL, detail)
 
 
@@ -134,7 +159,7 @@ def findings(fit: "Fit", threshold: float | str | None) -> list[Finding]:
     values = scores(fit.model, fit.paths)
     finite = np.isfinite(values)
     found = (
-        _shape(values[finite]),
+        None if fit._gauge else _shape(values[finite]),  # rounded steps have no continuous shape to test
         _trend(values[finite], fit.paths.steps.end[finite]),
         _differences(fit),
         None if threshold is None else _failures(fit, threshold),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symdeg.data import Paths
-from symdeg.errors import DataError, ModelError, SymdegError, SymdegWarning
+from symdeg.errors import DataError, ModelError, NotAvailableError, SymdegError, SymdegWarning
 from symdeg.inference.catalog import MODELS
 from symdeg.inference.fitting import quiet_fit
 from symdeg.inference.result import Fit
@@ -31,10 +31,12 @@ def ranked(
     if criterion not in ("aic", "bic"):
         raise ModelError(f"There is no criterion {criterion!r}. Use 'aic' or 'bic'.")
     fits, refused = [], {}
+    # Flat steps without dips are a gauge's rounding, and then every model must be of the rounded readings.
+    options.setdefault("rounded", True if paths.steps.dy.min() == 0 and paths.resolution else None)
     for model in CANDIDATES if models is None else [models] if isinstance(models, str | Process) else models:
         try:
             fits.append(quiet_fit(paths, model, **options))
-        except DataError as reason:
+        except (DataError, NotAvailableError) as reason:
             refused[str(model)] = str(reason)
     if not fits:
         raise DataError(f"No model suits these data. {next(iter(refused.values()), 'Name at least one.')}")
@@ -59,7 +61,13 @@ def b10(fit: Fit, threshold: Any, **options: Any) -> float:
 
 
 def compare(
-    paths: Paths, models: Sequence[str | Process] | None = None, *, threshold: Any = None, criterion: str = "aic"
+    paths: Paths,
+    models: Sequence[str | Process] | None = None,
+    *,
+    threshold: Any = None,
+    criterion: str = "aic",
+    link: str | None = None,
+    stress: float | None = None,
 ) -> "pd.DataFrame":
     """Fit each model that suits the data, and rank them by "aic" or "bic", best first. With a threshold, each has its B10.
 
@@ -72,9 +80,9 @@ def compare(
         raise DataError(
             f"compare takes Paths, not a {type(paths).__name__}. Get them from symdeg.read or symdeg.Paths."
         )
-    fits, refused = ranked(paths, models, criterion)
+    fits, refused = ranked(paths, models, criterion, link=link)
     if threshold is not None:
-        fits[0].lifetime(threshold)  # a bad threshold is an error, not a column of NaN
+        fits[0].lifetime(threshold, stress=stress)  # a bad threshold is an error, not a column of NaN
     table = pd.DataFrame(
         {
             "model": fit.name,
@@ -83,7 +91,7 @@ def compare(
             "aic": fit.aic,
             "bic": fit.bic,
             "bic_sample_size": fit.bic_sample_size,
-            **({} if threshold is None else {"b10": b10(fit, threshold)}),
+            **({} if threshold is None else {"b10": b10(fit, threshold, stress=stress)}),
             "warning": " ".join(fit.warnings),
         }
         for fit in fits

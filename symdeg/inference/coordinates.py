@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 from scipy.special import expit, logit
 
+from symdeg.models.exposure import under_constant_stress
 from symdeg.models.process import ProcessForm
 from symdeg.models.stated import Form, walk
 from symdeg.numeric import Array
@@ -35,17 +36,17 @@ class Coordinates:
         origin: Mapping[str, float],
         scales: Array,
         powers: Array,
-        horizon: float,
+        horizon: Mapping[str, float],
     ) -> None:
         self.names, self._origin, self._scales, self._powers = (
             [s.name for s in free],
-            {**origin, "t": horizon},
+            {**origin, **horizon},
             scales,
             powers,
         )
         self.low, self.high = ranges(form, free)
         self._start = np.array([origin[name] for name in self.names])
-        log = sp.log(form.operational_time(), evaluate=False)
+        log = sp.log(under_constant_stress(form.operational_time()), evaluate=False)
         self._clock = compiled(log, *(log.diff(symbol) for symbol in free)) if log.has(*free) else None
         self._reading = self._clock.one(self._origin) if self._clock else 0.0
 

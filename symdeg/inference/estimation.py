@@ -11,6 +11,7 @@ from symdeg.data import Paths, Steps
 from symdeg.errors import DataError, NotAvailableError
 from symdeg.inference.coordinates import Coordinates
 from symdeg.inference.objective import Objective
+from symdeg.inference.rounding import Gauge, RoundedObjective
 from symdeg.inference.rows import on_clock
 from symdeg.inference.starts import least_squares_clock, solve_targets
 from symdeg.models.evidence import Evidence
@@ -34,9 +35,18 @@ class Estimates(NamedTuple):
 class Search:
     """The likelihood of one model on one data set, and where to look for its maximum."""
 
-    def __init__(self, form: ProcessForm, steps: Steps, fixed: Mapping[str, float], free: Sequence[sp.Symbol]) -> None:
+    def __init__(
+        self,
+        form: ProcessForm,
+        steps: Steps,
+        fixed: Mapping[str, float],
+        free: Sequence[sp.Symbol],
+        gauge: Gauge | None = None,
+    ) -> None:
         self.form, self.fixed, self.free = form, dict(fixed), tuple(free)
-        self.objective = Objective(form, steps, fixed, free)
+        self.objective: Objective | RoundedObjective = (
+            RoundedObjective(form, steps, fixed, free, gauge) if gauge else Objective(form, steps, fixed, free)
+        )
         clock = form.operational_time()
         timing = [symbol for symbol in free if clock.has(symbol)]
         self._known = self.fixed | least_squares_clock(clock, steps, fixed, timing)
@@ -46,7 +56,9 @@ class Search:
             raise DataError(
                 "The wear is exactly proportional to time, so there is no scatter to fit. Give real readings."
             )
-        self._horizon = float(steps.end.max()) if timing else 1.0
+        self._horizon = {"t": float(steps.end.max())} if timing else {}
+        if timing and steps.stress is not None:
+            self._horizon["stress"] = float(steps.stress.mean())
         self.starts = self._starts(evidence)
         # A real parameter moves in units of its size, or of how far it moves when the mean wear is off by its own noise.
         start, noise = self._vector(self.starts[0]), np.sqrt(evidence.variance() * evidence.duration)

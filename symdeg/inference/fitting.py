@@ -10,6 +10,8 @@ from symdeg.errors import DataError, FitWarning, ModelError, warn
 from symdeg.inference.catalog import named
 from symdeg.inference.estimation import Search, maximum_likelihood, method_of_moments
 from symdeg.inference.result import Fit
+from symdeg.inference.rounding import Gauge
+from symdeg.models.accelerated import Accelerated, check_stress
 from symdeg.models.process import Process
 from symdeg.models.stated import parameters
 
@@ -24,35 +26,93 @@ def template(model: str | Process, fixed: Mapping[str, float] | None = None) -> 
     return process.subs(fixed) if fixed else process
 
 
-def fit(paths: Paths, model: str | Process, method: str = "ml", *, fixed: Mapping[str, float] | None = None) -> Fit:
+def fit(
+    paths: Paths,
+    model: str | Process,
+    method: str = "ml",
+    *,
+    fixed: Mapping[str, float] | None = None,
+    link: str | None = None,
+    rounded: bool | None = None,
+    **options: Any,
+) -> Fit:
     """Fit a named model, or any process: its symbols are estimated, and its numbers and those in `fixed` are held.
 
     `method` is "ml" for maximum likelihood, or "moments".
+
+    `link` is "arrhenius", "power" or "exponential", for an accelerated test; the other parameters are then those at the
+    lowest tested stress. `rounded` says whether to treat the readings as rounded to the gauge's resolution. Left out, they
+    are if the model wears at every step and yet a step is flat.
     """
-    result = quiet_fit(paths, model, method, fixed)
+    result = quiet_fit(paths, model, method, fixed, link, rounded, **options)
     for message in result.warnings:
         warn(message, FitWarning)
     return result
 
 
-def quiet_fit(paths: Paths, model: str | Process, method: str = "ml", fixed: Mapping[str, float] | None = None) -> Fit:
+def quiet_fit(
+    paths: Paths,
+    model: str | Process,
+    method: str = "ml",
+    fixed: Mapping[str, float] | None = None,
+    link: str | None = None,
+    rounded: bool | None = None,
+    **options: Any,
+) -> Fit:
     """The same, with the warnings only in the result."""
     if not isinstance(paths, Paths):
         raise DataError(f"fit takes Paths, not a {type(paths).__name__}. Get them from symdeg.read or symdeg.Paths.")
     if method not in METHODS:
         raise ModelError(f"There is no method {method!r}. Use one of {', '.join(METHODS)}.")
-    process = template(model, fixed)
+    if options:
+        raise ModelError(f"method={method!r} takes no option {min(options)!r}. Leave it out.")
+    process = template(_linked(paths, template(model), link, method), fixed)
     form, held = process._form, process._values
     free = [symbol for symbol in parameters(form) if symbol.name not in held]
-    _check_suits(paths, process, free, method)
+    _check_suits(paths, process, free)
+    gauge = _gauge(paths, process, rounded) if method == "ml" else None
     if method == "moments":
         estimates = method_of_moments(form, paths, held, free)
     else:
-        estimates = maximum_likelihood(Search(form, paths.steps, held, free))
-    return Fit(paths, process, estimates, model if isinstance(model, str) else None, method)
+        estimates = maximum_likelihood(Search(form, paths.steps, held, free, gauge))
+    estimates = estimates._replace(warnings=(*estimates.warnings, *_ignored_stress(paths, process)))
+    return Fit(paths, process, estimates, model if isinstance(model, str) else None, method, gauge)
 
 
-def _check_suits(paths: Paths, process: Process, free: list[Any], method: str) -> None:
+def _linked(paths: Paths, process: Process, link: str | None, method: str) -> Process:
+    if link is None and not isinstance(process, Accelerated):
+        return process
+    if paths.stress is None:
+        raise DataError("A stress link needs the stress of each reading. Name its column with stress= (--stress).")
+    if method != "ml":
+        raise ModelError("An accelerated test is fitted by maximum likelihood. Use method='ml'.")
+    stress = np.asarray(paths.steps.stress)
+    linked = process if link is None else Accelerated(process, link, reference=float(stress.min()))
+    check_stress(linked._form.link, stress)  # type: ignore[attr-defined]
+    return linked
+
+
+def _ignored_stress(paths: Paths, process: Process) -> list[str]:
+    if paths.stress is None or isinstance(process, Accelerated) or np.ptp(paths.stress) == 0:
+        return []
+    return ["The stress varies, but the model ignores it. Give link= (--link), or stress='none' if it is no stress."]
+
+
+def _gauge(paths: Paths, process: Process, rounded: bool | None) -> Gauge | None:
+    steps = paths.steps
+    needed = not process._form.dips(process._values) and not steps.dy.all()
+    if not (needed or rounded):
+        return None
+    if rounded is False or not paths.resolution:
+        cause = f"The signal is flat at {paths.describe_steps(steps.dy == 0)}, and this model wears at every step. " * needed
+        raise DataError(
+            f"{cause}Give the gauge's step as resolution= (--resolution), so that the readings are treated as rounded, "
+            "or fit a 'wiener' or 'rate' model."
+        )
+    return Gauge.of(paths)
+
+
+def _check_suits(paths: Paths, process: Process, free: list[Any]) -> None:
     steps, form = paths.steps, process._form
     likelihood = form.likelihood()
     if len(steps) <= len(free):
@@ -62,14 +122,11 @@ def _check_suits(paths: Paths, process: Process, free: list[Any], method: str) -
         )
     if free and paths.n_units < 2 and not likelihood.additive:
         raise DataError("One unit can't show how units differ. Give more units, or fit 'gamma', 'ig' or 'wiener'.")
-    if form.dips(process._values) or steps.dy.min() > 0:
-        return
-    if (dips := steps.dy < 0).any():
+    if isinstance(process, Accelerated) and process._form.coefficient.has(*free) and np.ptp(np.asarray(steps.stress)) == 0:
+        raise DataError("All readings are at one stress, so its effect can't be told. Add a stress, or hold it with fixed=.")
+    if not form.dips(process._values) and steps.dy.min() < 0:
+        dips = steps.dy < 0
         raise DataError(
             f"This model only wears one way, but the signal dips at {np.count_nonzero(dips)} of {len(steps)} steps: "
             f"{paths.describe_steps(dips)}. Correct those readings, or fit a 'wiener' or 'rate' model, which allows dips."
         )
-    raise DataError(
-        f"This model wears at every step, but the signal is flat at {paths.describe_steps(steps.dy == 0)}. "
-        "Fit a 'wiener' or 'rate' model, which allows that."
-    )

@@ -127,7 +127,7 @@ class Objective:
                 ((symbol, law),) = self.likelihood.latent
                 nodes, weights, value = posterior(total, symbol, law, at, groups)
                 # The gradient is the posterior mean of the joint log density's.
-                found = _joint_gradient(total, symbol, law, symbols)({**at, symbol.name: nodes})
+                found = joint_gradient(total, symbol, law, symbols)({**at, symbol.name: nodes})
                 partials = [np.where(weights > 0, weights * partial, 0.0).sum(axis=0) for partial in found]
             else:
                 value, *partials = with_gradient((total,), symbols)(at)
@@ -145,7 +145,7 @@ class Objective:
 
 
 @lru_cache(maxsize=128)
-def _joint_gradient(total: sp.Expr, symbol: sp.Symbol, law: LawForm, symbols: tuple[sp.Symbol, ...]) -> Compiled:
+def joint_gradient(total: sp.Expr, symbol: sp.Symbol, law: LawForm, symbols: tuple[sp.Symbol, ...]) -> Compiled:
     joint, (low, high) = total + law.log_density(symbol), law.support
     if not high.is_finite:
         return compiled(*(joint.diff(s) for s in symbols))

@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symdeg.data import Paths
+from symdeg.data import Paths, Steps
+from symdeg.errors import ModelError
 from symdeg.inference import checking, units
-from symdeg.inference.estimation import Estimates
+from symdeg.inference.estimation import Estimates, Search, maximum_likelihood
+from symdeg.inference.rounding import Gauge
 from symdeg.inference.thresholds import wear_threshold
+from symdeg.models.accelerated import Accelerated
 from symdeg.models.process import Process
+from symdeg.models.stated import parameters
 from symdeg.numeric import Random
 from symdeg.passage.lifetime import Lifetime
 
@@ -21,7 +25,16 @@ if TYPE_CHECKING:
 class Fit:
     """`params` and `se` hold the estimated parameters by name, and `model` is the process with those numbers in it."""
 
-    def __init__(self, paths: Paths, template: Process, estimates: Estimates, name: str | None, method: str) -> None:
+    def __init__(
+        self,
+        paths: Paths,
+        template: Process,
+        estimates: Estimates,
+        name: str | None,
+        method: str,
+        gauge: Gauge | None = None,
+    ) -> None:
+        self._gauge = gauge
         self.paths, self.method, self._template, self._estimates = paths, method, template, estimates
         self.name = name or type(template).__name__
         self.loglik, self.warnings = estimates.loglik, estimates.warnings
@@ -40,7 +53,15 @@ class Fit:
     @property
     def observations(self) -> str:
         """What the likelihood is of."""
-        return self.model._form.likelihood().observations
+        return "rounded " * bool(self._gauge) + self.model._form.likelihood().observations
+
+    def _refit(self, steps: Steps) -> Estimates:
+        """Maximum likelihood on other steps, starting from this fit's estimates."""
+        return maximum_likelihood(self._search(steps), [self.params])
+
+    def _search(self, steps: Steps) -> Search:
+        form, held = self._template._form, self._template._values
+        return Search(form, steps, held, [s for s in parameters(form) if s.name not in held], self._gauge)
 
     @property
     def cov(self) -> "pd.DataFrame":
@@ -61,8 +82,26 @@ class Fit:
     def bic(self) -> float:
         return len(self.params) * math.log(self.bic_sample_size) - 2 * self.loglik
 
-    def lifetime(self, threshold: Any, method: str = "auto", **options: Any) -> "FittedLifetime":
-        """The lifetime to a level in the data's units, a share of the start such as "80%", or a law of levels."""
+    def acceleration_factor(self, stress: Any, use: float | None = None) -> Any:
+        """How many times faster the wear is at a stress than at the `use` stress, or else at the lowest tested."""
+        return self._accelerated().acceleration_factor(stress, use)
+
+    def _accelerated(self) -> Accelerated:
+        if not isinstance(self.model, Accelerated):
+            raise ModelError("This fit knows nothing of stress. Fit an accelerated test with link= (--link).")
+        return self.model
+
+    def lifetime(
+        self, threshold: Any, method: str = "auto", *, stress: float | None = None, **options: Any
+    ) -> "FittedLifetime":
+        """The lifetime to a level in the data's units, a share of the start such as "80%", or a law of levels.
+
+        An accelerated test needs the `stress` in use, and the result's `notes` say how far that extrapolates.
+        """
+        if stress is not None:
+            life = self._accelerated().lifetime(wear_threshold(self.paths, threshold), method, stress=stress, **options)
+            life.notes += (self._accelerated()._extrapolation(stress, np.unique(np.asarray(self.paths.steps.stress)).tolist()),)
+            return FittedLifetime(self, life, threshold)
         return FittedLifetime(
             self, self.model.lifetime(wear_threshold(self.paths, threshold), method, **options), threshold
         )

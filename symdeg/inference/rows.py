@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from symdeg.data import Steps
+from symdeg.models.exposure import read_clock
 from symdeg.models.likelihood import DATA, exposure, innovation, pivot, wear
 from symdeg.models.process import ProcessForm
 from symdeg.numeric import Array
@@ -24,10 +25,9 @@ def on_clock(
     """Each step's length on the clock, and the clock at its end; each followed by its derivatives."""
     if clock == t:
         return [steps.dt], [steps.end]
-    function = compiled(clock, *(clock.diff(symbol) for symbol in free))
-    ends, begins = (function({**values, "t": times}) for times in (steps.end, steps.begin))
+    ends, begins = read_clock([clock, *(clock.diff(symbol) for symbol in free)], steps, values)
     with np.errstate(invalid="ignore"):
-        return [end - np.where(steps.begin > 0, begin, 0.0) for end, begin in zip(ends, begins, strict=True)], ends
+        return [end - begin for end, begin in zip(ends, begins, strict=True)], ends
 
 
 class Rows:

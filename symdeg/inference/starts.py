@@ -1,12 +1,14 @@
 """Starting values, from the mean path and the moments of the steps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import sympy as sp
 
 from symdeg.data import Steps
 from symdeg.models.evidence import Targets
+from symdeg.models.exposure import read_clock
 from symdeg.numeric import Array
 from symdeg.symbolic.compiling import compiled
 
@@ -15,32 +17,50 @@ def least_squares_clock(
     clock: sp.Expr, steps: Steps, fixed: Mapping[str, float], free: Sequence[sp.Symbol], precise: bool = False
 ) -> dict[str, float]:
     """The clock's parameters for which a multiple of it is nearest to the readings. Only `precise` ones use every reading."""
-    values = {symbol.name: 1.0 for symbol in free}
+    values = {symbol.name: float(bool(symbol.is_positive)) for symbol in free}
     if not free:
         return values
-    rows = np.arange(0, len(steps), 1 if precise else 1 + 2 * (len(steps) // 4000))
-    ends, wear, origins = steps.end[rows], steps.wear[rows], steps.begin[steps.offsets[:-1]][steps.unit[rows]]
+    steps = steps if precise else _thinned(steps)
+    first = np.repeat(steps.offsets[:-1], np.diff(steps.offsets))
 
     def misfit(name: str, grid: Array) -> Array:
-        late, early = (
-            compiled(clock).one({**fixed, **values, name: grid[:, None], "t": times}) for times in (ends, origins)
-        )
+        (late,), (early,) = read_clock([clock], steps, {**fixed, **values, name: grid[:, None]})
         with np.errstate(all="ignore"):
-            path = late - np.where(origins > 0, early, 0.0)
+            path = late - early[:, first]
             path = path / np.abs(path).max(axis=1, keepdims=True)
-            residuals = wear - path * ((path @ wear) / (path * path).sum(axis=1))[:, None]
+            residuals = steps.wear - path * ((path @ steps.wear) / (path * path).sum(axis=1))[:, None]
             return np.nan_to_num((residuals**2).sum(axis=1), nan=np.inf)
 
     for _ in range(1 if len(free) == 1 else 60 if precise else 4):
-        for symbol in free:
-            # An exponent has no unit. Anything else may be a rate or a time, in any unit.
-            reach = 3.0 if any(power.exp == symbol for power in clock.atoms(sp.Pow)) else 35.0
-            logs = np.linspace(-reach, reach, 25 if reach < 5 else 141)
+        for symbol in sorted(free, key=lambda symbol: bool(symbol.is_positive)):
+            if symbol.is_positive:
+                # An exponent has no unit. Anything else may be a rate or a time, in any unit.
+                is_exponent = any(power.exp == symbol for power in clock.atoms(sp.Pow))
+                grid = np.linspace(-3, 3, 25) if is_exponent else np.linspace(-35, 35, 141)
+                value: Callable[[Array], Array] = np.exp
+            else:  # such as a stress's coefficient, in the unit that changes the clock by a factor e across the data
+                (reading, slope), _ = read_clock(
+                    [clock, clock.diff(symbol)], steps, {**fixed, **values, symbol.name: 0.0}
+                )
+                grid, value = np.linspace(-20, 20, 40), partial(np.multiply, 1 / (np.ptp(slope / reading) or 1.0))
             for _ in range(9 if precise else 2):
-                best = logs[np.argmin(misfit(symbol.name, np.exp(logs)))]
-                logs = best + np.linspace(-1, 1, 21) * (logs[1] - logs[0])
-            values[symbol.name] = float(np.exp(best))
+                best = grid[np.argmin(misfit(symbol.name, value(grid)))]
+                grid = best + np.linspace(-1, 1, 21) * (grid[1] - grid[0])
+            values[symbol.name] = float(value(best))
     return values
+
+
+def _thinned(steps: Steps) -> Steps:
+    """A few thousand of the readings, as if there had been no others."""
+    if len(steps) < 4000:
+        return steps
+    rows = np.arange(0, len(steps), 1 + 2 * (len(steps) // 4000))
+    unit, end = steps.unit[rows], steps.end[rows]
+    starts = np.flatnonzero(np.diff(unit, prepend=-1))
+    begin = np.roll(end, 1)
+    begin[starts] = steps.begin[steps.offsets[unit[starts]]]
+    stress = None if steps.stress is None else steps.stress[rows]
+    return Steps(unit, begin, end, end - begin, steps.dy[rows], steps.wear[rows], stress, np.append(starts, rows.size))
 
 
 def solve_targets(targets: Targets, known: Mapping[str, float], free: Sequence[sp.Symbol]) -> dict[str, float]:

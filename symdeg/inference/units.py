@@ -7,6 +7,7 @@ import numpy as np
 from symdeg.data import Paths, Steps
 from symdeg.errors import NotAvailableError
 from symdeg.inference.objective import Objective, posterior
+from symdeg.inference.rounding import without_flats
 from symdeg.models.likelihood import UnitLikelihood
 from symdeg.models.process import Process
 from symdeg.numeric import Array
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 def unit_sums(model: Process, steps: Steps) -> dict[str, Any]:
     """The model's numbers, and each unit's sufficient statistics."""
+    if not steps.dy.all() and not model._form.dips(model._values):  # a flat step has no density
+        steps = without_flats(steps)
     return Objective(model._form, steps, model._numbers("A likelihood"), (), by_unit=True).sums({})[0]
 
 

@@ -140,6 +140,15 @@ def whole(given: Any, name: str) -> int:
     return int(given)
 
 
+def reading_times(times: ArrayLike) -> Array:
+    """The times, with 0 before them."""
+    grid = np.atleast_1d(numbers(times, "times"))
+    grid = grid if grid.size and grid.flat[0] == 0 else np.insert(grid, 0, 0.0, axis=0)
+    if grid.ndim != 1 or grid.size < 2 or not (np.diff(grid) > 0).all() or np.isinf(grid[-1]):
+        raise ModelError("times must be a list of finite times that rise from 0, with no repeats. Sort it.")
+    return grid
+
+
 class Process(Stated):
     """A degradation model. Add processes, and multiply them by weights, to get a sum of independent ones."""
 
@@ -197,10 +206,7 @@ class Process(Stated):
     def simulate(self, times: ArrayLike, units: int = 1, rng: Random = None) -> Paths:
         """Paths of independent units, read at time 0 and at the given times."""
         values, units, generator = self._numbers("Simulation"), whole(units, "units"), np.random.default_rng(rng)
-        grid = np.atleast_1d(numbers(times, "times"))
-        grid = grid if grid.size and grid.flat[0] == 0 else np.insert(grid, 0, 0.0, axis=0)
-        if grid.ndim != 1 or grid.size < 2 or not (np.diff(grid) > 0).all() or np.isinf(grid[-1]):
-            raise ModelError("times must be a list of finite times that rise from 0, with no repeats. Sort it.")
+        grid = reading_times(times)
         rise, _ = self._form.walk(values, units, generator)(grid[:-1, None], grid[1:, None], np.arange(units))
         levels = self._form.observe(np.vstack([np.zeros(units), np.cumsum(rise, axis=0)]), values, generator)
         return Paths(

@@ -6,14 +6,13 @@ import numpy as np
 
 from symdeg.numeric import Array
 
-_SPACING = 0.1
-_GRID = _SPACING * np.arange(-42, 43)[:, None]
 
-
-def peak_nodes(log_integrand: Callable[[Array], Array], size: int) -> tuple[Array, Array]:
+def peak_nodes(
+    log_integrand: Callable[[Array], Array], size: int, spacing: float = 0.1, reach: float = 4.2
+) -> tuple[Array, Array]:
     """Nodes and log weights, with a column for each integrand. The peaks should lie within a few hundred of 0.
 
-    Newton's method finds each peak and its width. The nodes then spread out from it like sinh, to 33 widths.
+    Newton's method finds each peak and its width. The nodes then spread out from it like sinh, to sinh(reach) widths.
     """
     with np.errstate(all="ignore"):
         scan = np.sinh(np.linspace(-6, 6, 25))[:, None] + np.zeros(size)
@@ -31,4 +30,5 @@ def peak_nodes(log_integrand: Callable[[Array], Array], size: int) -> tuple[Arra
             if (settled | ~np.isfinite(middle)).all():
                 break
             peak = np.where(settled, peak, np.where((newton > low) & (newton < high), newton, (low + high) / 2))
-    return peak + width * np.sinh(_GRID), np.log(width * np.cosh(_GRID) * _SPACING)
+    grid = np.linspace(-reach, reach, 2 * round(reach / spacing) + 1)[:, None]
+    return peak + width * np.sinh(grid), np.log(width * np.cosh(grid) * spacing)
