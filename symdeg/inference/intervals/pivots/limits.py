@@ -1,0 +1,121 @@
+"""Draws of the pivots, and confidence limits for the parameters."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symdeg.errors import ModelError, NotAvailableError
+from symdeg.inference.intervals.pivots import derived
+from symdeg.inference.intervals.pivots.sample import Sample
+from symdeg.models.families.gamma import GAMMA
+from symdeg.models.families.inverse_gaussian import INVERSE_GAUSSIAN
+from symdeg.models.families.wiener import WIENER
+from symdeg.models.process import Process, whole
+from symdeg.models.stated import is_number
+from symdeg.numeric import Array, Random
+from symdeg.symbolic.formula import Formulas
+
+if TYPE_CHECKING:
+    from symdeg.inference.result import Fit
+
+DRAWS = 4000
+Limits = dict[str, tuple[float, float]]
+_EDGE = 3e-7  # five standard deviations
+
+
+def parameter_draws(fit: "Fit", rng: Random = None, draws: int = DRAWS, pivot: str | None = None) -> dict[str, Array]:
+    """Draws of the parameters' pivots. They are spread evenly, and so are neither independent nor in random order."""
+    sample = Sample.of(fit)
+    return _draws(sample, rng, draws, sample.chosen(pivot))
+
+
+def _draws(sample: Sample, rng: Random, draws: int, pivot: str) -> dict[str, Array]:
+    count, shifts = whole(draws, "draws"), np.random.default_rng(rng).random(2)
+    if count < 100:
+        raise ModelError(f"draws is {count}, too few for a confidence limit. Give at least 100.")
+    # A shifted golden-ratio lattice: a tail probability errs by about draws**-0.75, not draws**-0.5.
+    place = np.arange(count)
+    first, second = np.clip([(place + shifts[0]) / count, (place * (5**0.5 - 1) / 2 + shifts[1]) % 1], _EDGE, 1 - _EDGE)
+    precision = sample.precision(first, pivot)
+    mean = sample.mean(second, precision, pivot)
+    # A negative draw of the IG mean has come back through infinity, and stands for a very large one.
+    return sample.parameters(np.abs(mean) if sample.family == INVERSE_GAUSSIAN else mean, precision)
+
+
+def _tails(level: float, side: str) -> Array:
+    if not (is_number(level) and 0 < level < 1):
+        raise ModelError(f"level is {level!r}. Give a share between 0 and 1, such as 0.9.")
+    if side not in ("both", "lower", "upper"):
+        raise ModelError(f"side is {side!r}. Use 'both', 'lower' or 'upper'.")
+    miss = (1 - level) / (2 if side == "both" else 1)
+    return np.array([miss, 1 - miss])
+
+
+def _opened(sample: Sample, ends: dict[str, Array], side: str) -> Limits:
+    return {
+        name: (
+            float(parameter.low if side == "upper" else ends[name][0]),
+            float(math.inf if side == "lower" else ends[name][1]),
+        )
+        for name, parameter in zip(sample.names, sample.family.parameters, strict=True)
+    }
+
+
+def _exact(sample: Sample, tails: Array) -> dict[str, Array]:
+    mean = sample.mean(tails, None, "student")
+    if sample.family == INVERSE_GAUSSIAN:
+        mean = np.where(mean > 0, mean, np.inf)
+    # Sigma falls as the precision rises.
+    return sample.parameters(mean, sample.precision(1 - tails if sample.family == WIENER else tails, "exact"))
+
+
+def parameter_intervals(
+    fit: "Fit",
+    level: float = 0.9,
+    side: str = "both",
+    rng: Random = None,
+    *,
+    draws: int = DRAWS,
+    pivot: str | None = None,
+) -> Limits:
+    """Exact for the IG and the Wiener process. For the gamma process only the rate's limits need draws."""
+    sample, tails = Sample.of(fit), _tails(level, side)
+    pivot = sample.chosen(pivot)
+    if sample.family != GAMMA:
+        return _opened(sample, _exact(sample, tails), side)
+    shape, rate = sample.names
+    rates = np.quantile(_draws(sample, rng, draws, pivot)[rate], tails, method="hazen")
+    return _opened(sample, {shape: sample.precision(tails, pivot), rate: rates}, side)
+
+
+def _rectangle(fit: "Fit", level: float) -> tuple[Sample, dict[str, Array]]:
+    sample = Sample.of(fit)
+    if sample.family != INVERSE_GAUSSIAN:
+        raise NotAvailableError("The equivariant set is for plain 'ig' fits. Use method='gpq'.")
+    return sample, _exact(sample, _tails(math.sqrt(level), "both"))
+
+
+def equivariant_intervals(fit: "Fit", level: float = 0.9, side: str = "both") -> Limits:
+    """Exact intervals at the square root of the level, which hold both parameters at once."""
+    _tails(level, side)
+    return _opened(*_rectangle(fit, level), side)
+
+
+def equivariant_points(fit: "Fit", level: float = 0.9) -> dict[str, Array]:
+    """The two edges of the rectangle on which the mean is extreme: a higher mean always shortens the life."""
+    _tails(level, "both")
+    sample, sides = _rectangle(fit, level)
+    (means, shapes), count = (sides[name] for name in sample.names), 257
+    # The law has a limit as the mean grows, which a mean this large reaches to rounding.
+    return sample.parameters(
+        np.repeat(np.minimum(means, 1e20 * means[0]), count), np.tile(np.geomspace(*shapes, count), 2)
+    )
+
+
+def formulas(model: Process) -> Formulas:
+    """The pivots of a gamma, IG or Wiener process, in its mean rate m and its precision k."""
+    family = getattr(getattr(model, "_form", None), "family", None)
+    if family not in derived.SLOTS:
+        raise NotAvailableError("Only the gamma, the inverse Gaussian and the Wiener process have pivots.")
+    return Formulas(f"the pivots of {family.name}", derived.recipes(family), {}, ())

@@ -1,0 +1,152 @@
+"""What the pivots take from a fit, and the parameters that a value of each pivot gives."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from symdeg.errors import AccuracyWarning, ModelError, NotAvailableError, warn
+from symdeg.inference.intervals.pivots import derived
+from symdeg.inference.intervals.pivots.cumulants import KAPPA, cornish_fisher, cumulant_terms
+from symdeg.inference.rows import on_clock
+from symdeg.inference.statistics.sums import Sums
+from symdeg.models.families.gamma import GAMMA
+from symdeg.models.families.inverse_gaussian import INVERSE_GAUSSIAN
+from symdeg.models.families.wiener import WIENER
+from symdeg.models.family import Family
+from symdeg.models.levy import LevyForm
+from symdeg.numeric import Array
+from symdeg.numeric.roots import increasing_root
+from symdeg.symbolic.compiling import compiled
+from symdeg.symbols import dt, x
+
+if TYPE_CHECKING:
+    from symdeg.inference.result import Fit
+
+PIVOTS = {GAMMA: ("cornish-fisher", "moment-matching"), INVERSE_GAUSSIAN: ("normal", "student"), WIENER: ("exact",)}
+_FEWEST = 8  # with fewer steps the Cornish-Fisher polynomial turns back, or misses the lower tail by far
+_SCORES = 5.0  # with that many, it is positive and rising as far out as this
+
+
+def available(fit: "Fit") -> bool:
+    """Whether it is a plain gamma, IG or Wiener fit, by maximum likelihood, of both parameters and nothing else."""
+    form = fit.model._form
+    return (
+        type(form) is LevyForm
+        and form.family in PIVOTS
+        and not form.effects
+        and (fit.method, fit.observations) == ("ml", "increments")
+        and all(slot.is_Symbol for slot in form.slots)
+        and sorted(slot.name for slot in form.slots) == sorted(fit.params)
+        and not form.clock.has(*form.slots)
+    )
+
+
+@dataclass(frozen=True)
+class Sample:
+    family: Family
+    names: tuple[str, ...]
+    """The fit's names for the family's parameters."""
+    sums: Sums
+    at: dict[str, float]
+    """T, Y and D."""
+    first: float
+    """The estimate of the first parameter."""
+
+    @classmethod
+    def of(cls, fit: "Fit") -> "Sample":
+        if not available(fit):
+            raise NotAvailableError(
+                "Pivots exist for plain 'gamma', 'ig' and 'wiener' fits by maximum likelihood, with both parameters free, "
+                "a known clock and exact readings. Use method='profile' or 'bootstrap'."
+            )
+        form: Any = fit.model._form
+        sums = fit.paths.steps
+        if not isinstance(sums, Sums):
+            lengths = on_clock(form.clock, sums, fit.model._values)[0][0]
+            sums = Sums.of(lengths, sums.dy, derived.needed_terms(form.family))
+        time, wear = sums.term(dt, {}), sums.term(x, {})
+        parts = sums.parts(derived.deviance(form.family).expr, {"m": wear / time})
+        # The deviance is a small difference of large sums if the wear is very steady. Its own sd is sqrt(2 / M) of it.
+        if not 1e-15 * np.abs(parts).sum() < 0.02 * parts.sum() * np.sqrt(2 / len(sums)):
+            message = "The wear is so nearly proportional to time that rounding blurs its scatter, and so the interval."
+            warn(f"{message} Check that these are real readings.", AccuracyWarning)
+        names = tuple(slot.name for slot in form.slots)
+        return cls(form.family, names, sums, {"T": time, "Y": wear, "D": abs(parts.sum())}, fit.params[names[0]])
+
+    @property
+    def freedom(self) -> int:
+        return len(self.sums) - 1
+
+    def chosen(self, pivot: str | None) -> str:
+        choices, few = PIVOTS[self.family], self.family == GAMMA and len(self.sums) < _FEWEST
+        if pivot is None:
+            return choices[few]
+        if not isinstance(pivot, str) or pivot not in choices:
+            raise ModelError(f"There is no pivot {pivot!r:.60} for this model. Use {' or '.join(map(repr, choices))}.")
+        if few and pivot == choices[0]:
+            raise NotAvailableError(
+                f"The Cornish-Fisher series fails with fewer than {_FEWEST} steps. Use pivot='moment-matching'."
+            )
+        return pivot
+
+    def cumulants(self, shape: Array) -> dict[str, Array]:
+        """Of shape × D / 2, for a gamma process."""
+        tally = self.sums.lengths
+        lengths, weights = np.append(tally.nodes, self.at["T"]), np.append(tally.weights, -1.0)
+        terms = compiled(*cumulant_terms().expr)({"shape": shape[:, None], "dt": lengths})
+        return {symbol.name: term @ weights for symbol, term in zip(KAPPA, terms, strict=True)}
+
+    def precision(self, p: Array, pivot: str) -> Array:
+        """The quantiles of the precision's pivot."""
+        if pivot == "cornish-fisher":
+            return self._cornish_fisher(special.ndtri(p))
+        shape, rate = self.freedom / 2, 1.0
+        if pivot == "moment-matching":
+            shape, rate = compiled(*derived.matched_gamma().expr)(self.cumulants(np.array([self.first])))
+        return compiled(derived.precision_pivot().expr).one(
+            {**self.at, "chi2": 2 * special.gammaincinv(shape, p) / rate}
+        )
+
+    def _cornish_fisher(self, scores: Array) -> Array:
+        """The shape at which the observed deviance is the quantile of each score.
+
+        It is a smooth function of the score, so many scores are served by an interpolant through a few.
+        """
+        if np.abs(scores).max() > _SCORES:
+            raise NotAvailableError(
+                "The Cornish-Fisher series doesn't reach so far into the tail. Use pivot='moment-matching'."
+            )
+        reach, order = np.abs(scores).max(), 24
+        nodes = reach * chebyshev.chebpts1(order) if scores.size > order else scores
+        quantile, precision = compiled(cornish_fisher().expr).one, compiled(derived.precision_pivot().expr).one
+
+        def excess(log: Array, index: Any) -> Array:
+            shape = self.first * np.exp(log)
+            chi2 = 2 * quantile({**self.cumulants(shape), "z": nodes[index]})
+            return 1 - precision({**self.at, "chi2": chi2}) / shape
+
+        start = np.log(special.gammaincinv(self.freedom / 2, special.ndtr(nodes)) * 2 / len(self.sums))
+        shapes = self.first * np.exp(increasing_root(excess, start, 0.1 / np.sqrt(self.freedom)))
+        if nodes is scores:
+            return shapes
+        series = chebyshev.chebvander(nodes / reach, order - 1).T @ shapes * np.r_[1, np.full(order - 1, 2)] / order
+        return chebyshev.chebval(scores / reach, series)
+
+    def mean(self, p: Array, precision: Any, pivot: str) -> Array:
+        """The mean's pivot, given the precision. For the IG process it is negative where the mean has passed infinity."""
+        at = {**self.at, "k": precision}
+        if self.family == GAMMA:
+            at["G"] = np.maximum(special.gammainccinv(precision * self.at["T"], p), 1e-100)
+        elif pivot == "student":  # a normal score over the root of chi2 / freedom
+            at["k"] = compiled(derived.precision_pivot().expr).one({**self.at, "chi2": self.freedom})
+            at["z"] = special.stdtrit(self.freedom, p)
+        else:
+            at["z"] = special.ndtri(p)
+        return compiled(derived.mean_pivot(self.family).expr).one(at)
+
+    def parameters(self, mean: Any, precision: Any) -> dict[str, Array]:
+        found = compiled(*derived.SLOTS[self.family])({"m": mean, "k": precision})
+        return dict(zip(self.names, found, strict=True))
