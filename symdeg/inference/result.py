@@ -17,6 +17,7 @@ from symdeg.models.process import Process
 from symdeg.models.stated import parameters
 from symdeg.numeric import Random
 from symdeg.passage.lifetime import Lifetime
+from symdeg.symbolic.formula import Formulas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +39,8 @@ class Fit:
         self.paths, self.method, self._template, self._estimates = paths, method, template, estimates
         self.name = name or type(template).__name__
         self.loglik, self.warnings = estimates.loglik, estimates.warnings
-        self.model = template._fitted(estimates.values, paths.steps)
+        values = estimates.values
+        self.model = template._fitted(values, paths.steps) if isinstance(paths, Paths) else template.subs(values)
 
     @property
     def params(self) -> dict[str, float]:
@@ -92,12 +94,26 @@ class Fit:
         return self.model
 
     def lifetime(
-        self, threshold: Any, method: str = "auto", *, stress: float | None = None, **options: Any
+        self,
+        threshold: Any,
+        method: str = "auto",
+        *,
+        stress: float | None = None,
+        group: int | None = None,
+        **options: Any,
     ) -> "FittedLifetime":
         """The lifetime to a level in the data's units, a share of the start such as "80%", or a law of levels.
 
         An accelerated test needs the `stress` in use, and the result's `notes` say how far that extrapolates.
+        In a mixture, `group` picks one group's lifetime; 0 is the weakest.
         """
+        if group is not None:
+            groups = getattr(self.model, "groups", ())
+            if not isinstance(group, int | np.integer) or not 0 <= group < len(groups):
+                raise ModelError(f"There is no group {group!r:.40} among {len(groups)}. Count a mixture's from 0.")
+            if stress is None:
+                life = groups[group].lifetime(wear_threshold(self.paths, threshold), method, **options)
+                return FittedLifetime(self, life, threshold)
         if stress is not None:
             life = self._accelerated().lifetime(wear_threshold(self.paths, threshold), method, stress=stress, **options)
             life.notes += (self._accelerated()._extrapolation(stress, np.unique(np.asarray(self.paths.steps.stress)).tolist()),)
@@ -153,6 +169,11 @@ class FittedLifetime(Lifetime):
     def __init__(self, fit: Fit, lifetime: Lifetime, threshold: Any) -> None:
         vars(self).update(vars(lifetime))
         self.fit, self.threshold = fit, threshold
+
+    def _derive(self) -> Formulas:
+        from symdeg.inference.intervals.gradients import gradient_recipes
+
+        return Formulas(repr(self), gradient_recipes(self, list(self.fit.params)), self._values, list(self._values))
 
     def conf_int(
         self,

@@ -55,8 +55,8 @@ def study(
     a random generator in place of all three.
 
     `estimate(paths, rng)` returns {name: number or (estimate, low, high)}, and `truth` has the true values by name.
-    Without `estimate`, the model `fit` (by default the simulated one) is fitted by `method`, and its parameters, and B10
-    if there is a `threshold`, get intervals by the method `interval` (None for none) at `level`.
+    Without `estimate`, the model `fit` (by default the simulated one) is fitted by `method`, and its parameters, and
+    B10 if there is a `threshold`, get intervals by the method `interval` (None for none) at `level`.
 
     The table has a row for each name: truth, mean, bias, rmse, coverage, low_misses and high_misses (the shares of
     intervals that lie above and below the truth), length, median_length, the Monte Carlo errors (bias_se, rmse_se,

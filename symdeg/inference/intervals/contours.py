@@ -1,0 +1,153 @@
+"""The extreme of a function of the parameters among those whose likelihood is near its maximum."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from symdeg.numeric import Array
+from symdeg.numeric.newton import Function, curvature_axes
+
+if TYPE_CHECKING:
+    from symdeg.inference.result import Fit
+
+_LOOSE = 0.7  # a standard error of a logarithm beyond which the likelihood is far from quadratic
+_REACH = 10.0  # how far a coordinate may go: a factor of exp(10)
+
+
+class Extreme(NamedTuple):
+    place: Array
+    value: float
+    found: bool
+    """Whether the search ended normally."""
+
+
+class _UnboundedError(Exception):
+    pass
+
+
+def remembering(function: Function) -> Function:
+    """A search asks for a value and a gradient in two calls, and comes back to where it was."""
+    seen: dict[bytes, tuple[float, Array]] = {}
+
+    def remembered(place: Array) -> tuple[float, Array]:
+        if (key := place.tobytes()) not in seen:
+            seen[key] = function(place)
+        return seen[key]
+
+    return remembered
+
+
+class Surface:
+    """A fit's log-likelihood less its maximum, in coordinates that are 0 there and count standard errors.
+
+    A direction that the data hardly bound counts in the search's own coordinate, such as a logarithm, instead.
+    """
+
+    def __init__(self, fit: "Fit", several_peaks: bool) -> None:
+        self._coordinates, function = fit._search(fit.paths.steps).around(fit.params)
+        self.origin = np.zeros(len(fit.params))
+        axes = 0.1 * np.eye(self.origin.size)
+        for _ in range(2):
+            axes, _ = curvature_axes(function, self.origin, axes)
+        turn, errors, _ = np.linalg.svd(axes)
+        self.curvatures = np.maximum(errors, 1) ** -2.0
+        self._basis, self._loose = turn * np.minimum(errors, 1), errors > _LOOSE
+        self.irregular, top = several_peaks or self._loose.any(), function(self.origin)[0]
+
+        def height(place: Array) -> tuple[float, Array]:
+            value, gradient = function(self._basis @ place)
+            sound = np.isfinite(value + gradient.sum())
+            return (value - top, gradient @ self._basis) if sound else (-1e10, -place)
+
+        self.height = remembering(height)
+
+    def values(self, place: Array) -> tuple[dict[str, float], Array]:
+        """The parameters, and their Jacobian."""
+        values, jacobian = self._coordinates.values(self._basis @ place)
+        with np.errstate(invalid="ignore"):
+            return values, jacobian @ self._basis
+
+    @cached_property
+    def _ring(self) -> tuple[list[Array], list[Array]]:
+        """Other starts, where the log-likelihood has fallen by 1: along each coordinate, and along each loose axis.
+
+        On a boundary the gradient towards the inside vanishes, so a search from the estimate would never leave it.
+        """
+        if not self.irregular:
+            return [], []
+        groups = self._basis, np.eye(self.origin.size)[self._loose]
+        rings = ([self._along(sign * d / np.linalg.norm(d)) for d in group for sign in (1, -1)] for group in groups)
+        around, inward = ([place for place in ring if place is not None] for ring in rings)
+        return around, inward
+
+    def _along(self, direction: Array) -> Array | None:
+        inside, outside = 0.0, 1.5
+        while self.height(outside * direction)[0] > -1:
+            inside, outside = outside, min(2 * outside, outside + 4)
+            if np.abs(self._basis @ direction).max() * inside > 3 * _REACH:
+                return None
+        for _ in range(3):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if self.height(middle * direction)[0] > -1 else (inside, middle)
+        return (inside + outside) / 2 * direction
+
+    def highest(self, goal: Function, root: float, start: Array | None = None) -> Extreme:
+        """The goal's maximum where the log-likelihood has fallen by root² / 2 at most.
+
+        The goal should change by about 1 in a standard error. Without a start, several are tried if there is need.
+        """
+        if start is not None:
+            return self._climb(goal, root, start)
+        slope, (around, inward) = goal(self.origin)[1], self._ring
+        first = root * slope / (np.linalg.norm(slope) or 1)
+        best = sorted(around, key=lambda place: -np.nan_to_num(goal(place)[0], nan=-np.inf))[:2]
+        results = [self._climb(goal, root, place) for place in (first, *best, *inward)]
+        return max(results, key=lambda result: result.value + 1e-2 * result.found)
+
+    def _climb(self, goal: Function, root: float, start: Array) -> Extreme:
+        reach = _REACH + np.abs(self._basis @ start)
+        try:
+            found = self._solve(goal, root, start, reach)
+            if (np.abs(self._basis @ found.place) > reach - 1e-3).any():
+                # A goal that still gains as much from more room as it did so far has no limit.
+                further = self._solve(goal, root, found.place, reach + 2)
+                gain = (found.value - goal(self.origin)[0]) / reach.max()
+                found = further._replace(value=np.inf) if further.value - found.value > 0.2 * gain > 0 else found
+        except _UnboundedError:
+            return Extreme(start, np.inf, True)
+        return found
+
+    def _solve(self, goal: Function, root: float, start: Array, reach: Array) -> Extreme:
+        from scipy.optimize import minimize
+
+        drop, box = root**2 / 2, np.vstack([self._basis, -self._basis])
+        best = [Extreme(self.origin, goal(self.origin)[0], False)]
+
+        def loss(place: Array) -> tuple[float, Array]:
+            if (height := self.height(place)[0]) < -1e3:  # a route may be slow, or fail, at absurd parameters
+                return 1e6, place
+            value, slope = goal(place)
+            if height > -drop - 1e-3 and value > best[0].value:
+                if value == np.inf:
+                    raise _UnboundedError
+                best[0] = Extreme(place.copy(), value, False)
+            return (-value, -slope) if np.isfinite(value + slope.sum()) else (1e6, place)
+
+        limits: list[dict[str, str | Callable[[Array], object]]] = [
+            {"type": "ineq", "fun": lambda w: self.height(w)[0] + drop, "jac": lambda w: self.height(w)[1]},
+            {"type": "ineq", "fun": lambda w: np.tile(reach, 2) - box @ w, "jac": lambda _: -box},
+        ]
+        while self.height(start)[0] < -4 * drop - 1 or loss(start)[0] == 1e6:
+            start = 0.7 * start
+            if np.abs(start).max() < 1e-3:
+                return best[0]
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            result = minimize(
+                loss, start, jac=True, method="SLSQP", constraints=limits, tol=1e-5, options={"maxiter": 80}
+            )
+            if result.success and self.height(result.x)[0] > -drop - 1e-3 and -result.fun > best[0].value - 1e-2:
+                return Extreme(result.x, -result.fun, True)
+        return best[0]

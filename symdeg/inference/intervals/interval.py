@@ -1,0 +1,38 @@
+"""`Interval`: a pair of limits that says how it was found."""
+
+from typing import Any, Self
+
+import numpy as np
+
+
+class Interval(tuple[Any, Any]):
+    """(low, high), as numbers or as arrays. Of a one-sided interval, the open end is the end of the range."""
+
+    estimate: Any
+    method: str
+    level: float
+    side: str
+
+    def __new__(cls, low: Any, high: Any, estimate: Any, method: str, level: float, side: str) -> Self:
+        self = super().__new__(cls, (low, high))
+        self.estimate, self.method, self.level, self.side = estimate, method, level, side
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return *self, self.estimate, self.method, self.level, self.side
+
+    @property
+    def low(self) -> Any:
+        return self[0]
+
+    @property
+    def high(self) -> Any:
+        return self[1]
+
+    def __repr__(self) -> str:
+        low, high, estimate = (
+            np.array2string(np.asarray(part), formatter={"float_kind": "{:.6g}".format}, threshold=12)
+            for part in (*self, self.estimate)
+        )
+        kind = "interval" if self.side == "both" else f"{self.side} bound"
+        return f"<{100 * self.level:g}% {self.method} {kind}: ({low}, {high}), estimate {estimate}>"

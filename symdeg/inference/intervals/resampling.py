@@ -1,0 +1,64 @@
+"""Other data sets like the fit's own, and the estimates that they give."""
+
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symdeg.data import Steps
+from symdeg.errors import FitWarning, NotAvailableError, SymdegError, warn
+from symdeg.numeric import Array
+
+if TYPE_CHECKING:
+    from symdeg.inference.result import Fit
+
+
+def take_units(steps: Steps, places: np.ndarray) -> Steps:
+    """The steps of the units at those places. One that is named twice makes two units."""
+    counts = np.diff(steps.offsets)[places]
+    offsets = np.concatenate([[0], np.cumsum(counts)])
+    rows = np.arange(offsets[-1]) + np.repeat(steps.offsets[places] - offsets[:-1], counts)
+    columns = {field.name: getattr(steps, field.name) for field in fields(steps) if field.name != "offsets"}
+    taken = {name: None if column is None else column[rows] for name, column in columns.items()}
+    return Steps(**taken | {"unit": np.repeat(np.arange(places.size), counts), "offsets": offsets})  # type: ignore[arg-type]
+
+
+def simulated(fit: "Fit", design: Steps, rng: np.random.Generator) -> Steps:
+    """New units of the fitted model, read at the design's times and stresses, and by the same gauge."""
+    form, values, counts = fit.model._form, fit.model._values, np.diff(design.offsets)
+    timed, firsts = form.timed(design, values), design.offsets[:-1]
+    rise, _ = form.walk(values, counts.size, rng)(timed.begin, timed.end, design.unit)
+    total = np.cumsum(rise)
+    wear = total - np.repeat(total[firsts] - rise[firsts], counts)
+    read = form.observe(np.vstack([np.zeros(wear.size), wear]), values, rng)[1]
+    if gauge := fit._gauge:
+        # The gauge is even in the level, on a log scale exp(shrinkage × wear). A start lies anywhere in its cell.
+        level = np.expm1(gauge.shrinkage * read) / gauge.shrinkage if gauge.shrinkage else read
+        level = gauge.resolution * np.floor(level / gauge.resolution + rng.random(counts.size)[design.unit])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            read = np.log1p(gauge.shrinkage * level) / gauge.shrinkage if gauge.shrinkage else level
+    elif np.array_equal(read, wear):  # the rises themselves keep a tiny step that the sum would lose
+        return replace(design, dy=rise, wear=wear)
+    dy = np.diff(read, prepend=0.0)
+    dy[firsts] = read[firsts]
+    return replace(design, dy=dy, wear=read)
+
+
+def bootstrap_draws(fit: "Fit", by_unit: bool, draws: int, rng: np.random.Generator) -> dict[str, Array]:
+    """Estimates from data simulated from the fit, or from units drawn from its own with replacement."""
+    steps, units = fit.paths.steps, fit.paths.n_units
+    if by_unit and units < 3:
+        raise NotAvailableError(f"{units} units are too few to draw from. Use method='bootstrap' or 'auto'.")
+    found, reason = [], ""
+    for _ in range(draws):
+        data = take_units(steps, rng.integers(units, size=units)) if by_unit else simulated(fit, steps, rng)
+        try:
+            found.append(fit._refit(data).values)
+        except SymdegError as error:
+            reason = str(error)
+    if len(found) < draws:
+        message = f"{draws - len(found)} of {draws} resampled data sets could not be fitted"
+        if len(found) < draws / 2:
+            raise NotAvailableError(f"{message}. Use method='auto'. The last reason was: {reason}")
+        warn(f"{message}, and are left out. Compare with method='auto'. The last reason was: {reason}", FitWarning)
+    return {name: np.array([values[name] for values in found]) for name in fit.params}
