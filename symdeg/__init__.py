@@ -1,6 +1,7 @@
 """Lifetimes of things that wear out: derived in SymPy, evaluated in NumPy, checked in mpmath."""
 
 from symdeg import symbols
+from symdeg.checks.verdict import Check, verify
 from symdeg.data import Paths, datasets, read
 from symdeg.errors import (
     AccuracyWarning,
@@ -13,9 +14,11 @@ from symdeg.errors import (
     SymdegWarning,
 )
 from symdeg.inference.comparison import compare
+from symdeg.inference.empirical.process import EmpiricalProcess
 from symdeg.inference.fitting import fit
 from symdeg.inference.per_unit import fit_units, least_squares_exponent
 from symdeg.inference.result import Fit
+from symdeg.inference.statistics import Statistics
 from symdeg.inference.study import study
 from symdeg.models import laws
 from symdeg.models.accelerated import Accelerated
@@ -32,15 +35,18 @@ from symdeg.models.mixture import Mixture
 from symdeg.models.process import Process, derive
 from symdeg.models.rate import RandomRate
 from symdeg.passage.lifetime import Lifetime
+from symdeg.planning.plans.plan import Plan, plan_test
 from symdeg.symbolic.formula import Formula
 
 __version__ = "0.1.0"
 __all__ = [
     "Accelerated",
     "AccuracyWarning",
+    "Check",
     "CompoundPoissonProcess",
     "DataError",
     "DataWarning",
+    "EmpiricalProcess",
     "Fit",
     "FitWarning",
     "Formula",
@@ -54,10 +60,12 @@ __all__ = [
     "ModelError",
     "NotAvailableError",
     "Paths",
+    "Plan",
     "PowerLaw",
     "Process",
     "RandomRate",
     "StableProcess",
+    "Statistics",
     "SymdegError",
     "SymdegWarning",
     "TemperedStableProcess",
@@ -69,7 +77,9 @@ __all__ = [
     "fit_units",
     "laws",
     "least_squares_exponent",
+    "plan_test",
     "read",
     "study",
     "symbols",
+    "verify",
 ]

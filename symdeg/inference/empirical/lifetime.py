@@ -1,0 +1,147 @@
+"""The empirical lifetime: its bootstrap intervals, and its comparison with the observed crossings."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from symdeg.errors import AccuracyWarning, DataError, ModelError, NotAvailableError, warn
+from symdeg.inference.empirical.routes import approximation
+from symdeg.models.process import _Threshold, whole
+from symdeg.models.stated import is_number
+from symdeg.numeric import Array, Random
+from symdeg.passage.lifetime import Lifetime, numbers
+from symdeg.passage.route import Route, patched
+from symdeg.passage.summaries import quantile_times
+
+if TYPE_CHECKING:
+    from symdeg.inference.empirical.process import EmpiricalProcess
+
+
+class KSTest(NamedTuple):
+    """A Kolmogorov-Smirnov distance, its p-value, the distance that is significant at 5%, and the sample's size."""
+
+    statistic: float
+    p_value: float
+    critical_value: float
+    n: int
+
+
+def ks_distance(shares: Array, size: int, last: float = 0.0) -> float:
+    """From the law's CDF at those of `size` observations that were seen, and its value where observation ended."""
+    ranks, shares = np.arange(shares.size), np.sort(shares)
+    gaps = np.concatenate([(ranks + 1) / size - shares, shares - ranks / size, [last - shares.size / size]])
+    return float(gaps.max())
+
+
+class EmpiricalLifetime(Lifetime):
+    """A lifetime that knows the steps that it came from."""
+
+    model: "EmpiricalProcess"
+    _level: _Threshold
+
+    def conf_int(
+        self,
+        quantity: str,
+        at: Any = None,
+        level: float = 0.9,
+        side: str = "both",
+        rng: Random = None,
+        *,
+        replications: int = 1000,
+    ) -> Any:
+        """(low, high) for "ppf", "isf", "cdf" or "sf" at one point or an array of them, or for the "mean".
+
+        Whole units are resampled, since a unit's steps may be dependent. `side` is "both", "lower" or "upper".
+        """
+        if quantity not in ("ppf", "isf", "cdf", "sf", "mean"):
+            raise ModelError(f"There is no interval for {quantity!r}. Ask for 'ppf', 'isf', 'cdf', 'sf' or 'mean'.")
+        if side not in ("both", "lower", "upper"):
+            raise ModelError(f"side is {side!r}. Use 'both', 'lower' or 'upper'.")
+        if not (is_number(level) and 0 < level < 1):
+            raise ModelError(f"level is {level!r}. Give a number between 0 and 1, such as 0.9.")
+        if (at is None) != (quantity == "mean"):
+            raise ModelError("The mean takes no point, and every other quantity needs one, as in conf_int('ppf', 0.1).")
+        count, miss = whole(replications, "replications"), (1 - level) / (2 if side == "both" else 1)
+        if count * min(miss, 1 - miss) < 2:
+            raise ModelError(f"{count} replications are too few for the level {level}. Raise replications=.")
+        points = np.zeros(()) if at is None else numbers(at, "The point")
+        if quantity in ("ppf", "isf") and not ((points > 0) & (points < 1)).all():
+            raise ModelError("A probability must lie strictly between 0 and 1. For the B10 life, ask for 0.1.")
+        timed = quantity not in ("cdf", "sf")
+        if timed:
+            with np.errstate(divide="ignore"):
+                centre = np.log(self.mean() if at is None else getattr(self, quantity)(points.ravel()))
+        else:
+            centre = special.ndtri_exp(self._log("cdf" if quantity == "cdf" else "sf", points.ravel()))
+        sample, groups = self.model._bootstrap(count, np.random.default_rng(rng))
+        # Simulating each replicate would add noise of its own, so a smooth approximation gives the spread.
+        method = self.model._smooth(self._level.typical) if self.method == "simulation" else self.method
+        found = self._scores(self._level.averaged(approximation(sample, method)), quantity, points.ravel(), count + 1)
+        if np.isnan(found).any():
+            raise NotAvailableError("Some resampled units give no lifetime at all. Give more units, or fit a model.")
+        # Percentiles of few units are too narrow, as a normal interval is beside Student's (Hesterberg 2015).
+        tail = min(miss, 1 - miss, 0.49)
+        stretch = np.sqrt(groups / (groups - 1)) * special.stdtrit(groups - 1, tail) / special.ndtri(tail)
+        limits = np.quantile(found[:, 1:], [miss, 1 - miss], axis=1, method="inverted_cdf")
+        with np.errstate(invalid="ignore", over="ignore"):
+            known = np.isfinite(centre) & np.isfinite(found[:, 0])
+            limits = np.where(known, centre + stretch * (limits - found[:, 0]), limits)
+            if not known.all():
+                message = "The estimate is at the end of its range, where resampling can't show its error. Fit a model."
+                warn(message, AccuracyWarning)
+            limits[0], limits[1] = -np.inf if side == "upper" else limits[0], np.inf if side == "lower" else limits[1]
+            low, high = (np.exp if timed else special.ndtr)(limits).reshape(2, *points.shape)
+        return (low, high) if points.ndim else (float(low), float(high))
+
+    def _scores(self, route: Route, quantity: str, points: Array, rows: int) -> Array:
+        """Log times or normal scores, with a row for each point and a column for each data set."""
+        if quantity == "mean":  # only its spread is needed, for which a short Gauss rule over the quantiles serves
+            nodes, weights = np.polynomial.hermite_e.hermegauss(5)
+            return np.log(weights @ np.exp(self._scores(route, "ppf", special.ndtr(nodes), rows)) / weights.sum())[None]
+        at: dict[str, Any] = {**self._values, "row": np.tile(np.arange(rows), points.size)}
+        each, tail = np.repeat(points, rows), "cdf" if quantity in ("cdf", "ppf") else "sf"
+        with np.errstate(divide="ignore"):
+            if quantity == tail:
+                found = patched({**at, "t": each}, tail, lambda inside: route.log(tail, inside)).log  # type: ignore[arg-type]
+                found = special.ndtri_exp(found)
+            else:
+                found = np.log(quantile_times(route, tail, np.log(each), at, self._guess)[0])  # type: ignore[arg-type]
+        return found.reshape(points.size, rows)
+
+    def ks_test(self) -> KSTest:
+        """The distance between this law and the units' interpolated crossing times (Qin 2017, Table 3.5).
+
+        If some units never crossed, it is taken up to the last time by which every unit's fate is known, and the p-value
+        is that of the distance over that range. The law comes from the same units, which makes the test lenient.
+        """
+        from scipy import stats
+
+        if self._level.law is not None:
+            raise ModelError("Crossing times need a fixed threshold. Give a level, not a law.")
+        times, failed = self.model.paths.crossings(self.threshold)
+        horizon, size = times[~failed].min(initial=np.inf), times.size
+        seen = times[failed & (times <= horizon)]
+        if not seen.size:
+            raise DataError(
+                f"No unit had crossed {self.threshold} by time {horizon:g}, when the first was last read, so there is "
+                "nothing to compare. Use a threshold nearer the start."
+            )
+        shares = np.exp(self._estimate("cdf", seen).log)  # a CDF cut off at 0 can only be nearer the data
+        if failed.all():
+            distance = ks_distance(shares, size)
+            return KSTest(distance, float(stats.kstwo.sf(distance, size)), float(stats.kstwo.isf(0.05, size)), size)
+        last = float(np.exp(self._estimate("cdf", horizon).log))
+        distance, null = ks_distance(shares, size, last), _censored_distances(size, last)
+        p = (1 + np.count_nonzero(null >= distance)) / (1 + null.size)
+        return KSTest(distance, float(p), float(np.quantile(null, 0.95)), size)
+
+
+def _censored_distances(size: int, last: float) -> Array:
+    """The distance's law when uniform variables are seen up to `last` (Barr and Davidson 1973), by seeded simulation.
+
+    Beyond 500 units it has settled to its limit, in proportion to 1 / sqrt(size).
+    """
+    rng, used = np.random.default_rng(0), min(size, 500)
+    draws = (np.sort(rng.random(used)) for _ in range(9999))
+    return np.array([ks_distance(u[u <= last], used, last) for u in draws]) * np.sqrt(used / size)

@@ -1,0 +1,203 @@
+"""`EmpiricalProcess`: wear whose steps are drawn from those observed."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from symdeg.data import Paths
+from symdeg.errors import AccuracyWarning, DataError, DataWarning, ModelError, NotAvailableError, warn
+from symdeg.inference import checking
+from symdeg.inference.empirical import formulas, resampling
+from symdeg.inference.empirical.lifetime import EmpiricalLifetime, KSTest, ks_distance
+from symdeg.inference.empirical.routes import approximation, skewness
+from symdeg.inference.empirical.sample import Sample, levelled, pooled
+from symdeg.inference.thresholds import wear_threshold
+from symdeg.models.evidence import Evidence
+from symdeg.models.process import Process, ProcessForm, _Threshold, reading_times, whole
+from symdeg.models.stated import is_number
+from symdeg.numeric import Array, Random
+from symdeg.passage.lifetime import numbers
+from symdeg.passage.summaries import quantile_times
+from symdeg.symbolic.formula import Formulas
+
+METHODS = ("saddlepoint", "saddlepoint2", "lugannani-rice", "birnbaum-saunders", "simulation")
+_GROUPS = 200
+
+
+class EmpiricalProcess:
+    """Wear with independent steps like those in the paths, whatever their law. The steps may be uneven."""
+
+    def __init__(self, paths: Paths) -> None:
+        if not isinstance(paths, Paths):
+            raise DataError(f"EmpiricalProcess takes Paths, not a {type(paths).__name__}. Get them from symdeg.read.")
+        if paths.stress is not None and np.ptp(paths.stress) > 0:
+            raise DataError("The stress varies, so the steps can't be pooled. Select one stress, or fit with link=.")
+        if len(paths.steps) < 5:
+            raise DataError(f"There are too few readings: {len(paths.steps)} steps. Give at least 5, or fit a model.")
+        self.paths, self._dy, self._dt = paths, paths.steps.dy, levelled(paths.steps.dt)
+        self._sample = pooled(self._dy, self._dt, np.zeros(self._dy.size, dtype=np.intp))
+        self._mean, self._variance = (float(self._sample.moments[name][0]) for name in ("mean", "variance"))
+        self._dips = bool(self._dy.min() < 0)
+        if not self._mean > 0:
+            raise DataError("On average the units don't wear. Check direction=, or fit a 'wiener' model.")
+        if not self._variance > 1e-14 * self._mean**2 * self._dt.mean():
+            raise DataError("The wear is exactly proportional to time, so there is no scatter. Give real readings.")
+
+    def lifetime(
+        self, threshold: Any, method: str = "auto", *, samples: int = 100_000, rng: Random = None
+    ) -> EmpiricalLifetime:
+        """The lifetime to a level in the data's units, a share of the start such as "80%", or a law of levels.
+
+        `auto` takes "lugannani-rice", or "saddlepoint2" where a few large steps decide the failure, or "simulation" if
+        the signal dips. "saddlepoint" is Qin's first order. `samples` and `rng` are for simulation.
+        """
+        wear = wear_threshold(self.paths, threshold)
+        level = _Threshold(wear, ProcessForm(), {})
+        automatic, method = method == "auto", self._method(method, level.typical)
+        if method == "simulation":
+            generator = np.random.default_rng(rng)
+            route: Any = resampling.passages(
+                self._dy, self._dt, level.draw(whole(samples, "samples"), generator), generator
+            )
+        else:
+            route = level.averaged(approximation(self._sample, method))
+        if level.typical < self._dy.mean():
+            message = "The threshold is less than an average step, and the data don't show how wear grows within one."
+            warn(f"{message} Read the units more often, or fit a model.", AccuracyWarning)
+        elif automatic and method != "simulation" and skewness(self._sample, level.typical) > 1:
+            message = "A few large steps decide the failure, so quantiles below the 10% one may be far off."
+            warn(f"{message} Compare them with method='simulation'.", AccuracyWarning)
+        life = EmpiricalLifetime(route, level.values, level.typical / self._mean, self, wear, self._notes)
+        life.threshold, life._level = threshold, level
+        return life
+
+    def _method(self, method: str, wear: float) -> str:
+        if method == "auto":
+            return "simulation" if self._dips else self._smooth(wear)
+        if method not in METHODS:
+            raise ModelError(f"There is no method {method!r} without a model. Use 'auto' or {', '.join(METHODS)}.")
+        if self._dips and method != "simulation":
+            raise NotAvailableError(
+                f"The signal dips at {self.paths.describe_steps(self._dy < 0, 2)}, so a unit may cross and come back, "
+                f"which {method} would miss. Use method='simulation'."
+            )
+        return method
+
+    def _smooth(self, wear: float) -> str:
+        """Lugannani and Rice's formula corrects a normal law, and fails where the wear at failure is very skewed."""
+        if self._dips:
+            return "birnbaum-saunders"
+        return "lugannani-rice" if skewness(self._sample, wear) < 1.5 else "saddlepoint2"
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        """Where the data contradict steps that are independent and alike."""
+        steps, notes = self.paths.steps, []
+        evidence = Evidence.of(steps.dy, steps.dt, steps.offsets)
+        between, within = self.paths.n_units - 1, len(steps) - self.paths.n_units
+        if min(between, within) > 0 and evidence.scatter.sum() > 0:
+            spread = evidence.duration @ (evidence.rates - evidence.rate) ** 2 / between
+            if (p := special.fdtrc(between, within, spread / evidence.variance(within=True))) < checking.LEVEL:
+                notes.append(
+                    f"The units wear at different rates (p = {p:.1g}), but their steps are pooled, which understates "
+                    "early failure. Fit a model with a random effect."
+                )
+        residuals, thin = (steps.dy - self._mean * steps.dt) / np.sqrt(steps.dt), 1 + 2 * (len(steps) // 20_000)
+        if np.ptp(residuals[::thin]) > 0:
+            trend = checking._trend(residuals[::thin], steps.end[::thin])
+            if trend is not None and not trend.ok:
+                notes.append("The rate of wear changes with time, but the steps are pooled. Fit a model with a clock.")
+        if self._dips:
+            notes.append("The signal dips. If that is noise of the gauge, this overstates the spread of the lifetime.")
+        return tuple(notes)
+
+    def _bootstrap(self, count: int, rng: np.random.Generator) -> tuple[Sample, int]:
+        """The data and then `count` resamples of it, and how many independent groups are drawn for each."""
+        labels = self.paths.steps.unit
+        if self.paths.n_units == 1:
+            warn("With one unit, the interval takes its steps as independent and all units as like it.", DataWarning)
+            labels = np.arange(labels.size)
+        size = int(labels.max()) + 1
+        groups = min(size, _GROUPS)
+        by_group = pooled(self._dy, self._dt, (rng.permutation(size) % groups)[labels])
+        if count * by_group.dy.size > 5e7:
+            raise NotAvailableError(
+                f"There are too many different step lengths for {count} replications. Round the times, or ask for fewer."
+            )
+        drawn = np.vstack([np.ones(groups), rng.multinomial(groups, np.full(groups, 1 / groups), count)])
+        return Sample(by_group.dy, by_group.dt, drawn @ by_group.counts), groups
+
+    def _increments(self, lengths: Array, rng: Random) -> Array:
+        return resampling.increments(
+            self._dy, self._dt, self._mean, self._variance, lengths, np.random.default_rng(rng)
+        )
+
+    def simulate(self, times: ArrayLike, units: int = 1, rng: Random = None) -> Paths:
+        """Paths of wear from 0, read at any times. Steps are drawn with replacement, and added up or split to fit."""
+        grid, units = reading_times(times), whole(units, "units")
+        wear = np.cumsum(self._increments(np.tile(np.diff(grid), (units, 1)), rng), axis=1)
+        levels = np.hstack([np.zeros((units, 1)), wear]).ravel()
+        return Paths(np.repeat(np.arange(1, units + 1), grid.size), np.tile(grid, units), levels, direction="rising")
+
+    def resampled_quantiles(
+        self,
+        threshold: Any,
+        p: float,
+        *,
+        units: int,
+        inspections: int,
+        spacing: float,
+        replications: int = 1000,
+        method: str = "auto",
+        rng: Random = None,
+    ) -> Array:
+        """The estimate of `ppf(p)` from each of many simulated tests, whose readings are `spacing` apart in time.
+
+        The spacing may be coarser or finer than the data's. It changes the spread of the estimates, not what they estimate.
+        """
+        if not (is_number(spacing) and 0 < spacing < np.inf):
+            raise ModelError(f"spacing is {spacing!r}. Give a positive time.")
+        if (share := numbers(p, "The probability")).ndim or not 0 < share < 1:
+            raise ModelError("p must be one number strictly between 0 and 1. For the B10 life, give 0.1.")
+        level, count = (
+            _Threshold(wear_threshold(self.paths, threshold), ProcessForm(), {}),
+            whole(replications, "replications"),
+        )
+        size, generator = whole(units, "units") * whole(inspections, "inspections"), np.random.default_rng(rng)
+        if size < 5:
+            raise ModelError(f"A test with {size} steps is too small. Give at least 5, in units times inspections.")
+        if (method := self._method(method, level.typical)) == "simulation":
+            raise NotAvailableError("Resampled quantiles need an approximation, and so a signal that never dips.")
+        found, batch = [], max(1, 2_000_000 // size)
+        for first in range(0, count, batch):
+            rows = min(batch, count - first)
+            lengths = np.full((rows, size), float(spacing))
+            route = approximation(Sample(self._increments(lengths, generator), lengths[:1], np.ones((1, size))), method)
+            at, log_p = {**level.values, "row": np.arange(rows)}, np.full(rows, np.log(share))
+            found.append(quantile_times(level.averaged(route), "cdf", log_p, at, level.typical / self._mean)[0])
+        return np.concatenate(found)
+
+    def ks_test(self, model: Any) -> KSTest:
+        """The distance between the steps and their law under a model or a fit (Qin 2017, Table 4.4).
+
+        The p-value is Kolmogorov's limit for a law that is known. For one fitted to these steps it is too high.
+        """
+        process = getattr(model, "model", model)
+        if not isinstance(process, Process):
+            raise ModelError(f"ks_test takes a fit, or a model with numbers, not {model!r:.60}.")
+        process._numbers("A test")
+        if process._form.units_differ():
+            raise NotAvailableError("In this model a unit's steps are dependent, so the test fails. Use fit.check().")
+        size = self._dy.size
+        distance, root = ks_distance(special.ndtr(checking.scores(process, self.paths)), size), size**0.5
+        return KSTest(distance, float(special.kolmogorov(distance * root)), float(special.kolmogi(0.05) / root), size)
+
+    def _derive(self) -> Formulas:
+        values = {"mean": self._mean, "variance": self._variance}
+        return Formulas(repr(self), formulas.recipes(), values, list(values))
+
+    def __repr__(self) -> str:
+        return f"EmpiricalProcess({self._dy.size} steps of {self.paths.n_units} units)"
