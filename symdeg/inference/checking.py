@@ -120,7 +120,7 @@ def _differences(fit: "Fit") -> Finding | None:
 
 
 def unmodelled_differences(fit: "Fit") -> list[str]:
-    finding = _differences(fit)
+    finding = _differences(fit) if isinstance(fit.paths, Paths) else None
     return [] if finding is None or finding.ok else [f"{finding.detail} See symdeg.compare."]
 
 

@@ -14,6 +14,7 @@ from symdeg.inference.objective import Objective
 from symdeg.inference.rounding import Gauge, RoundedObjective
 from symdeg.inference.rows import on_clock
 from symdeg.inference.starts import least_squares_clock, solve_targets
+from symdeg.inference.statistics.sums import Sums
 from symdeg.models.evidence import Evidence
 from symdeg.models.levy import LevyForm
 from symdeg.models.mixture import MixtureForm
@@ -50,9 +51,13 @@ class Search:
         clock = form.operational_time()
         timing = [symbol for symbol in free if clock.has(symbol)]
         self._known = self.fixed | least_squares_clock(clock, steps, fixed, timing)
-        lengths = on_clock(clock, steps, self._known)[0][0] if clock.free_symbols - {clock} else steps.dt
-        self._evidence = evidence = Evidence.of(steps.dy, lengths, steps.offsets)
-        if not evidence.variance() > 1e-14 * evidence.rate**2 * evidence.duration.mean() or not steps.dy.any():
+        if isinstance(steps, Sums):
+            evidence = steps.evidence()
+        else:
+            lengths = on_clock(clock, steps, self._known)[0][0] if clock.free_symbols - {clock} else steps.dt
+            evidence = Evidence.of(steps.dy, lengths, steps.offsets)
+        self._evidence = evidence
+        if not evidence.scattered:
             raise DataError(
                 "The wear is exactly proportional to time, so there is no scatter to fit. Give real readings."
             )

@@ -1,7 +1,7 @@
 """`fit`: estimate a model's symbols from paths."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from symdeg.inference.catalog import named
 from symdeg.inference.estimation import Search, maximum_likelihood, method_of_moments
 from symdeg.inference.result import Fit
 from symdeg.inference.rounding import Gauge
+from symdeg.inference.statistics import Statistics
 from symdeg.models.accelerated import Accelerated, check_stress
 from symdeg.models.process import Process
 from symdeg.models.stated import parameters
@@ -27,7 +28,7 @@ def template(model: str | Process, fixed: Mapping[str, float] | None = None) -> 
 
 
 def fit(
-    paths: Paths,
+    paths: Paths | Statistics,
     model: str | Process,
     method: str = "ml",
     *,
@@ -51,7 +52,7 @@ def fit(
 
 
 def quiet_fit(
-    paths: Paths,
+    paths: Paths | Statistics,
     model: str | Process,
     method: str = "ml",
     fixed: Mapping[str, float] | None = None,
@@ -60,7 +61,10 @@ def quiet_fit(
     **options: Any,
 ) -> Fit:
     """The same, with the warnings only in the result."""
-    if not isinstance(paths, Paths):
+    if isinstance(paths, Statistics):
+        paths._check(template(model, fixed), method, bool(link or rounded))
+        paths = cast(Paths, paths)  # they stand in for paths, and refuse whatever needs the readings
+    elif not isinstance(paths, Paths):
         raise DataError(f"fit takes Paths, not a {type(paths).__name__}. Get them from symdeg.read or symdeg.Paths.")
     if method not in METHODS:
         raise ModelError(f"There is no method {method!r}. Use one of {', '.join(METHODS)}.")
@@ -70,7 +74,7 @@ def quiet_fit(
     form, held = process._form, process._values
     free = [symbol for symbol in parameters(form) if symbol.name not in held]
     _check_suits(paths, process, free)
-    gauge = _gauge(paths, process, rounded) if method == "ml" else None
+    gauge = _gauge(paths, process, rounded) if method == "ml" and isinstance(paths, Paths) else None
     if method == "moments":
         estimates = method_of_moments(form, paths, held, free)
     else:
@@ -124,7 +128,7 @@ def _check_suits(paths: Paths, process: Process, free: list[Any]) -> None:
         raise DataError("One unit can't show how units differ. Give more units, or fit 'gamma', 'ig' or 'wiener'.")
     if isinstance(process, Accelerated) and process._form.coefficient.has(*free) and np.ptp(np.asarray(steps.stress)) == 0:
         raise DataError("All readings are at one stress, so its effect can't be told. Add a stress, or hold it with fixed=.")
-    if not form.dips(process._values) and steps.dy.min() < 0:
+    if isinstance(paths, Paths) and not form.dips(process._values) and steps.dy.min() < 0:
         dips = steps.dy < 0
         raise DataError(
             f"This model only wears one way, but the signal dips at {np.count_nonzero(dips)} of {len(steps)} steps: "

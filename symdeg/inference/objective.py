@@ -10,13 +10,14 @@ import sympy as sp
 from symdeg.data import Steps
 from symdeg.errors import NotAvailableError
 from symdeg.inference.rows import Rows
+from symdeg.inference.statistics.sums import Sums
 from symdeg.models.law import LawForm
 from symdeg.models.likelihood import DATA
 from symdeg.models.process import ProcessForm
 from symdeg.numeric import Array
 from symdeg.numeric.peaks import peak_nodes
 from symdeg.symbolic.compiling import Compiled, Point, compiled
-from symdeg.symbols import dt
+from symdeg.symbols import dt, x
 
 
 @lru_cache(maxsize=512)
@@ -74,9 +75,12 @@ class Objective:
         self._inner = (*(s for s in free if any(term.has(s) for term in terms)), *self._rows.moving)
         self._varying = [k for k, term in enumerate(terms) if term.has(*self._inner)]
         self._constant: dict[str, Any] | None = None
-        # Where what varies depends on the step's length alone, each distinct length is worked on once.
-        by_length = all(terms[k].free_symbols & set(DATA) <= {dt} for k in self._varying)
+        # Where what varies depends on the step's length alone, a few weighted lengths stand for all the steps.
+        by_length = all(
+            term.free_symbols & set(DATA) <= ({dt} if k in self._varying else {dt, x}) for k, term in enumerate(terms)
+        )
         self._by_length = pooled and by_length and not self._rows.moving
+        self._gathered = steps if isinstance(steps, Sums) else None
         self._counts: Array | None = None
 
     def _sum(self, column: Any, counts: Array | None = None) -> Array:
@@ -85,17 +89,15 @@ class Objective:
         return np.add.reduceat(column, self._offsets[:-1]) if counts is None else np.array([column @ counts])
 
     def _prepare(self, values: Point) -> dict[str, Any]:
-        self._table = rows, _ = self._rows(values)
         names, terms = self.likelihood.sums, self.likelihood.terms
-        constant = {
-            names[k].name: self._sum(compiled(term).one({**values, **rows}))
-            for k, term in enumerate(terms)
-            if k not in self._varying
-        }
-        if self._by_length and self._varying:
-            lengths, counts = np.unique(rows["dt"], return_counts=True)
-            self._table, self._counts = ({"dt": lengths}, {}), counts.astype(float)
-        return constant
+        constant = {names[k].name: term for k, term in enumerate(terms) if k not in self._varying}
+        if (sums := self._gathered) is None:
+            self._table = rows, _ = self._rows(values)
+            if not self._by_length:
+                return {name: self._sum(compiled(term).one({**values, **rows})) for name, term in constant.items()}
+            sums = Sums.of(rows["dt"], rows["x"], constant.values(), values)
+        self._table, self._counts = ({"dt": sums.lengths.nodes}, {}), sums.lengths.weights
+        return {name: np.array([sums.term(term, values)], dtype=float) for name, term in constant.items()}
 
     def sums(self, values: Point) -> tuple[dict[str, Any], dict[int, Array]]:
         """The parameters and each group's sums, and the derivatives of those sums that vary, by term."""

@@ -24,9 +24,9 @@ _FEW = 128
 class Tally:
     """The sum of f over the values is f(nodes) @ weights.
 
-    A few distinct values are kept as they are, with their counts. Many are replaced by an interpolatory rule with the same
-    nodes in every octave, which is exact to rounding for a function that is analytic off the negative axis and grows like
-    a low power. So memory is bounded, and tallies add.
+    A few distinct values are kept as they are, with their counts. Many are replaced by an interpolatory rule with the
+    same nodes in every octave, which is exact to rounding for a function that is analytic off the negative axis and
+    grows like a low power. So memory is bounded, and tallies add.
     """
 
     nodes: Array
@@ -34,12 +34,15 @@ class Tally:
 
     @classmethod
     def of(cls, values: Array, repeats: int = 1) -> "Tally":
-        """Of positive, finite doubles, each counted `repeats` times."""
+        """Of positive, finite doubles, each counted `repeats` times. Any other value makes every sum NaN."""
         values = np.ravel(values)
-        if values.size > 1024 and values.min() == values.max():
+        least, most = values.min(), values.max()
+        if not 0 < least <= most < np.inf:
+            return cls(np.full(1, np.nan), np.full(1, np.nan))
+        if least == most:
             return cls(values[:1].copy(), np.array([float(values.size * repeats)]))
         if values.size > BLOCK:
-            nodes, weights = _binned(values)
+            nodes, weights = _binned(values, least, most)
             return cls(*_by_octave(nodes, weights * repeats))
         nodes, counts = np.unique(values, return_counts=True)
         return cls._bounded(nodes, counts * float(repeats))
@@ -58,12 +61,12 @@ class Tally:
         return at_nodes @ self.weights if np.ndim(at_nodes) else at_nodes * self.weights.sum()
 
 
-def _binned(values: Array) -> tuple[Array, Array]:
+def _binned(values: Array, least: np.float64, most: np.float64) -> tuple[Array, Array]:
     """Four nodes in each occupied bin, weighted so that the bin's moments up to the third are right.
 
     Positive doubles sort as their bits do, and within a bin the trailing bits are the place in it.
     """
-    first, last = (int(end.view(np.int64)) >> _SHIFT for end in (values.min(), values.max()))
+    first, last = (int(end.view(np.int64)) >> _SHIFT for end in (least, most))
     # Complex entries take two moments in one scattered pass.
     low, high = np.zeros((2, last - first + 1), dtype=complex)
     pair = np.empty(BLOCK, dtype=complex)

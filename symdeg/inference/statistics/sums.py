@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
+from symdeg.data import Steps
+from symdeg.errors import NotAvailableError
+from symdeg.models.evidence import Evidence
 from symdeg.numeric import Array
 from symdeg.numeric.tally import BLOCK, Tally
 from symdeg.symbolic.compiling import Compiled, Point, compiled
@@ -17,7 +20,10 @@ from symdeg.symbols import dt, x
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """The totals of some terms in the increment x, and a tally that sums any smooth function of the step's length dt."""
+    """The totals of some terms in the increment x, and a tally that sums any smooth function of the length dt.
+
+    They stand in for `Steps` where the likelihood is additive.
+    """
 
     count: int
     lengths: Tally
@@ -25,10 +31,12 @@ class Sums:
 
     @classmethod
     def of(cls, lengths: Array, rises: Array, terms: Iterable[sp.Expr], values: Point | None = None) -> "Sums":
-        """`lengths` has the shape of `rises`, or of its last axes. `values` are those of any parameters in the terms."""
+        """`lengths` has the shape of `rises`, or of its last axes. `values` are for parameters in the terms."""
         kept = tuple(term for term in terms if term.has(x))
         tally, function = Tally.of(lengths, rises.size // lengths.size), compiled(*kept)
         lengths = tally.nodes[0] if tally.nodes.size == 1 else lengths  # type: ignore[assignment]
+        if lengths.shape in ((), rises.shape):
+            lengths, rises = lengths.ravel() if lengths.ndim else lengths, rises.ravel()
         rows, parts = max(1, BLOCK * len(rises) // rises.size), []
         for start in range(0, len(rises), rows):
             block = slice(start, start + rows)
@@ -55,6 +63,23 @@ class Sums:
         """The sum of an expression that is linear in such terms, part by part: their sizes show how much cancels."""
         terms, coefficients = _separated(expr)
         return np.array([c * self.term(term, values) for term, c in zip(terms, coefficients(values), strict=True)])
+
+    def evidence(self) -> Evidence:
+        """With all steps taken as one unit's."""
+        time, wear = self.term(dt, {}), self.totals[x]
+        scatter = max(self.totals[x**2 / dt] - wear**2 / time, 0.0)
+        return Evidence(*np.array([[self.count], [time], [wear], [scatter]]))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name in Steps.__dataclass_fields__:
+                raise needs_readings()
+            raise AttributeError(f"Sums has no attribute {name!r}")
+
+
+def needs_readings() -> NotAvailableError:
+    return NotAvailableError("This needs the readings, and statistics keep only their sums. Fit the Paths instead.")
 
 
 @lru_cache(maxsize=64)

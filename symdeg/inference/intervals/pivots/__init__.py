@@ -3,7 +3,7 @@
 - `available(fit)` says whether a fit has pivots.
 - `parameter_draws(fit, rng, draws=, pivot=)` gives arrays by parameter name. The quantiles of any function of them are
   that function's confidence limits.
-- `parameter_intervals(fit, level, side, rng, draws=, pivot=)` gives (low, high) by name, exactly where that is possible.
+- `parameter_intervals(fit, level, side, rng, draws=, pivot=)` gives (low, high) by name, exactly where possible.
   `side` is "both", "lower" (a lower bound, with the other end at the edge of the range) or "upper".
 - `equivariant_intervals(fit, level, side)` gives the sides of the IG model's confidence rectangle, and
   `equivariant_points(fit, level)` gives arrays of points on it. The least and the greatest value of a lifetime quantity

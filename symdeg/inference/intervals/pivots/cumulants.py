@@ -47,8 +47,8 @@ def _stirling(a: sp.Expr) -> sp.Expr:
 def cumulant_terms() -> Derivation:
     """h(dt), such that the first five cumulants of V = shape × deviance / 2 are Σ h(dt) - h(Σ dt).
 
-    V is Σ L(x, dt) - L(Σ x, Σ dt), with L = -shape dt log(x / dt). It doesn't depend on the rate, so it is independent of
-    Σ x (Basu's theorem), and its cumulants are those of the steps' L less those of the total's.
+    V is Σ L(x, dt) - L(Σ x, Σ dt), with L = -shape dt log(x / dt). It doesn't depend on the rate, so it is independent
+    of Σ x (Basu's theorem), and its cumulants are those of the steps' L less those of the total's.
     """
     law = LevyForm(GAMMA, GAMMA.symbols).step_law()
     own = -shape * dt * (sp.log(x) - sp.log(dt))

@@ -59,8 +59,8 @@ class Sample:
     def of(cls, fit: "Fit") -> "Sample":
         if not available(fit):
             raise NotAvailableError(
-                "Pivots exist for plain 'gamma', 'ig' and 'wiener' fits by maximum likelihood, with both parameters free, "
-                "a known clock and exact readings. Use method='profile' or 'bootstrap'."
+                "Pivots exist for plain 'gamma', 'ig' and 'wiener' fits by maximum likelihood, with both parameters "
+                "free, a known clock and exact readings. Use method='profile' or 'bootstrap'."
             )
         form: Any = fit.model._form
         sums = fit.paths.steps
@@ -136,7 +136,7 @@ class Sample:
         return chebyshev.chebval(scores / reach, series)
 
     def mean(self, p: Array, precision: Any, pivot: str) -> Array:
-        """The mean's pivot, given the precision. For the IG process it is negative where the mean has passed infinity."""
+        """The mean's pivot, given the precision. For the IG process it is negative once it has passed infinity."""
         at = {**self.at, "k": precision}
         if self.family == GAMMA:
             at["G"] = np.maximum(special.gammainccinv(precision * self.at["T"], p), 1e-100)

@@ -1,0 +1,219 @@
+"""`Statistics`: sums gathered from paths, arrays or a file, with what a threshold needs to know of the units."""
+
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from symdeg.data import Paths, read_chunks
+from symdeg.data.origin import Origin
+from symdeg.data.threshold import failure_levels
+from symdeg.data.words import counted
+from symdeg.errors import DataError, NotAvailableError
+from symdeg.inference.statistics.sums import Sums, needs_readings
+from symdeg.models.families.gamma import GAMMA
+from symdeg.models.families.inverse_gaussian import INVERSE_GAUSSIAN
+from symdeg.models.families.wiener import WIENER
+from symdeg.models.levy import LevyForm
+from symdeg.models.process import Process
+from symdeg.numeric import Array
+from symdeg.symbols import t, x
+
+_FAMILIES = (GAMMA, INVERSE_GAUSSIAN, WIENER)
+
+
+@cache
+def _terms() -> tuple[sp.Expr, ...]:
+    found = {term for family in _FAMILIES for term in LevyForm(family, family.symbols).likelihood().terms}
+    return tuple(sorted(found, key=sp.default_sort_key))
+
+
+def _summed(lengths: Array, rises: Array) -> Sums:
+    return Sums.of(lengths, rises, _terms())
+
+
+class Statistics:
+    """The sums that plain gamma, IG and Wiener fits need. Give them to `fit` in place of the paths.
+
+    Gather them from `Paths`, or by `from_increments` or `read`, and merge them with `+` or `sum`. The units of two parts
+    count as different units.
+    """
+
+    _sums: Sums
+    _origin: Origin
+    _labels: np.ndarray
+    _notes: tuple[str, ...]
+    _stress: float | None = None
+
+    def __init__(self, paths: Paths) -> None:
+        if not isinstance(paths, Paths):
+            raise DataError(
+                f"Statistics takes Paths, not a {type(paths).__name__}. For arrays use Statistics.from_increments, "
+                "and for a file Statistics.read."
+            )
+        self._stress = None if paths.stress is None else _one_stress(paths.stress.min(), paths.stress.max())
+        sums = _summed(paths.steps.dt, paths.steps.dy)
+        notes = (*paths._notes, *paths._origin.notes)
+        vars(self).update(vars(self._of(sums, paths.units, paths.starts, paths.direction, paths.transform, notes)))
+
+    @classmethod
+    def _of(
+        cls, sums: Sums, labels: np.ndarray, starts: Array, direction: str, transform: Any, notes: tuple[str, ...] = ()
+    ) -> "Statistics":
+        made = object.__new__(cls)
+        made._sums, made._labels, made._notes = sums, labels, tuple(dict.fromkeys(notes))
+        made._origin = Origin(starts, np.zeros(starts.size, dtype=bool), direction == "falling", transform == "log")
+        return made
+
+    @classmethod
+    def from_increments(cls, dt: ArrayLike, dy: ArrayLike, *, units: int | None = None) -> "Statistics":
+        """From the lengths `dt` of steps, and the wear `dy` in each. Thresholds are then amounts of wear.
+
+        `dy` is a vector for one unit, or has a row for each unit, unless `units` says how many units begin in it: 0 for
+        steps that continue those of another part. `dt` is a number, a value for each column, or one for each step.
+        """
+        lengths, rises = _array(dt, "dt"), _array(dy, "dy")
+        if rises.ndim not in (1, 2) or not rises.size:
+            raise DataError(f"dy has the shape {rises.shape}. Give a vector of increments, or a row for each unit.")
+        if lengths.shape not in ((), rises.shape[-1:], rises.shape):
+            raise DataError(
+                f"dt has the shape {lengths.shape}, and dy {rises.shape}. Give one dt for all steps, for each column, "
+                "or for each step."
+            )
+        if units is None:
+            units = len(rises) if rises.ndim == 2 else 1
+        if isinstance(units, bool) or not isinstance(units, int | np.integer) or not 0 <= units <= rises.size:
+            raise DataError(f"units is {units!r:.60}. Give a whole number, from 0 to the number of steps.")
+        sums = _summed(lengths, rises)
+        if np.isnan(sums.lengths.nodes[0]):
+            raise DataError(f"{_first('dt', lengths, (lengths > 0) & (lengths < np.inf))} Give positive, finite steps.")
+        if not np.isfinite(sums.totals[x]) and not (finite := np.isfinite(rises)).all():
+            raise DataError(f"{_first('dy', rises, finite)} Join the steps on either side of a missing reading.")
+        return cls._of(sums, np.arange(1, units + 1), np.zeros(units), "rising", None)
+
+    @classmethod
+    def read(cls, source: Any, rows: int = 500_000, **options: Any) -> "Statistics":
+        """From a long CSV or Parquet file, `rows` rows at a time. The options are those of `symdeg.read`.
+
+        Units may be interleaved, and may span chunks, but each unit's rows must be in time order.
+        """
+        chunks, sums, stress, active = read_chunks(source, rows, **options), None, None, set[int]()
+        for steps in chunks:
+            part = _summed(steps.dt, steps.dy)
+            sums = part if sums is None else sums + part
+            active.update(steps.unit[steps.offsets[:-1]].tolist())
+            if steps.stress is not None:
+                stress = _one_stress(stress, steps.stress.min(), steps.stress.max())
+        assert sums is not None  # a file without a step is refused
+        kept, transform = sorted(active), options.get("transform")
+        made = cls._of(sums, chunks.units[kept], chunks.starts[kept], chunks.direction, transform, chunks.notes)
+        made._stress = stress
+        return made
+
+    def __add__(self, other: object) -> "Statistics":
+        if not isinstance(other, Statistics):
+            return self if isinstance(other, int) and other == 0 else NotImplemented
+        kinds = {(part.direction, part.transform) for part in (self, other) if part.n_units} or {("rising", None)}
+        if len(kinds) > 1:
+            raise DataError(
+                "These parts measure wear differently: one rises and one falls, or only one is on a log scale. "
+                "Gather both with the same direction= and transform=."
+            )
+        labels = np.concatenate([self._labels, other._labels], dtype=None if self._alike(other) else object)
+        starts = np.concatenate([self.starts, other.starts])
+        made = self._of(self._sums + other._sums, labels, starts, *kinds.pop(), self.notes + other.notes)
+        made._stress = _one_stress(self._stress, other._stress)
+        return made
+
+    __radd__ = __add__
+
+    def _alike(self, other: "Statistics") -> bool:
+        return self._labels.dtype.kind == other._labels.dtype.kind
+
+    @property
+    def n_units(self) -> int:
+        return self.starts.size
+
+    @property
+    def n_steps(self) -> int:
+        return len(self._sums)
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self._origin.starts
+
+    @property
+    def direction(self) -> str:
+        return "falling" if self._origin.falling else "rising"
+
+    @property
+    def transform(self) -> str | None:
+        return "log" if self._origin.log else None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Everything that was assumed in reading."""
+        return self._notes
+
+    def distances(self, threshold: float | str) -> np.ndarray:
+        """Each unit's wear to failure, for a level in the readings' units or a share of the start such as "80%"."""
+        return self._origin.wear(failure_levels(threshold, self._labels, self._origin), self.starts)
+
+    def _check(self, process: Process, method: str, wants_readings: bool) -> None:
+        """Refuse a fit that these sums can't give."""
+        form = process._form
+        plain = type(form) is LevyForm and not form.effects and form.clock == t and form.resolved().family in _FAMILIES
+        if not plain or method != "ml" or wants_readings:
+            raise NotAvailableError(
+                "Statistics serve only plain 'gamma', 'ig' and 'wiener' fits by maximum likelihood. A random effect, "
+                "a clock, stress, rounding or another method needs the readings: give Paths."
+            )
+        if not self.n_units:
+            raise DataError("No unit begins in these statistics. Add the part that they continue, or give units=.")
+        if not all(np.isfinite(self._sums.totals[term]) for term in form.likelihood().terms if term.has(x)):
+            if form.dips(process._values):
+                raise DataError("The sums of these steps overflow. Give time and wear in other units.")
+            raise DataError(
+                "This model wears at every step, but some steps are flat or dip. Fit 'wiener', which allows that, or "
+                "fit Paths, which names those steps and can treat the readings as rounded."
+            )
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            # A fit holds these in place of its paths, so this is where everything that needs the readings is refused.
+            if name == "steps":
+                return self._sums
+            if name == "stress":
+                return None
+            if not name.startswith("_") and hasattr(Paths, name):
+                raise needs_readings()
+            raise AttributeError(f"Statistics has no attribute {name!r}")
+
+    def __repr__(self) -> str:
+        return f"<Statistics: {counted(self.n_units, 'unit')}, {counted(self.n_steps, 'step')}>"
+
+
+def _array(given: ArrayLike, name: str) -> Array:
+    try:
+        if np.iscomplexobj(given) or np.asarray(given).dtype.kind in "mM":
+            raise TypeError
+        return np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given, float)  # type: ignore[union-attr]
+    except (TypeError, ValueError):
+        raise DataError(f"{name} is {given!r:.60}. Give real numbers, with rows of one length.") from None
+
+
+def _first(name: str, values: Array, sound: np.ndarray) -> str:
+    place = np.unravel_index(np.argmin(sound), values.shape)
+    return f"{name}{list(map(int, place)) or ''} is {values[place]:g}."
+
+
+def _one_stress(*stresses: float | None) -> float | None:
+    found = {stress for stress in stresses if stress is not None}
+    if len(found) > 1:
+        raise DataError(
+            "The stress varies, and statistics can't follow it. Fit Paths with link=, or read with stress='none'."
+        )
+    return next(iter(found), None)
