@@ -1,0 +1,95 @@
+"""The life of a unit whose steps share a frailty, by transforms instead of convolution.
+
+Given the frailty z the steps are independent, each with survival S**(1/z), so the transform of the wear is the product of
+theirs. Each is a quadrature, and there are too many for mpmath: this one reference works in doubles, with SciPy's S.
+"""
+
+from functools import cache
+from math import ceil, comb
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symdeg.checks.effort import Effort, Real, Undecided, Values
+from symdeg.checks.exponents import own_values
+from symdeg.checks.laws import Density
+from symdeg.checks.units import Tail
+from symdeg.models.frailty import FrailtyForm
+from symdeg.symbols import t
+
+_AVERAGED = 20  # partial sums, by Euler's rule
+_MAX_STEPS = 20_000
+
+
+def _log_survival(name: str, sizes: NDArray, first: float, second: float) -> NDArray:
+    from scipy.special import gammainc, gammaincc, log_ndtr
+
+    with np.errstate(all="ignore"):
+        if name == "Gamma":
+            below = gammainc(first, second * sizes)
+            return np.where(below < 0.5, np.log1p(-below), np.log(gammaincc(first, second * sizes)))
+        root = np.sqrt(second / sizes)
+        direct = log_ndtr(root * (1 - sizes / first))
+        mirrored = 2 * second / first + log_ndtr(-root * (1 + sizes / first))
+        return direct + np.log1p(-np.exp(np.minimum(mirrored - direct, 0)))
+
+
+def shared_frailty(effort: Effort, form: FrailtyForm, values: Values, level: Real) -> Tail:
+    """At the time (k + f) step the wear is that of k steps and the share f of the next."""
+    key = "frailty", level
+    if key not in effort.memory:
+        effort.uses("the product of the steps' transforms, inverted in doubles and averaged over the frailty")
+        effort.memory[key] = _tail(effort, form, values, float(level))
+    return effort.memory[key]
+
+
+def _tail(effort: Effort, form: FrailtyForm, values: Values, level: float) -> Tail:
+    base, rank = form.base.resolved(), effort.rank
+    law, own, clock = base.family.marginal, own_values(effort, base, values), effort.function(base.clock, t, values)
+    if law is None or law.family.name not in ("Gamma", "InverseGaussian") or form.step is None:
+        raise Undecided("there is no reference for this frailty model")
+    step = effort.ctx.mpf(form.step)
+    nodes = Density(effort, form.law, values, 0).nodes(13, 6 * 1.5**rank)
+    frailty, shares = np.array(nodes, dtype=float).T
+    terms = int(80 * 1.5**rank)
+    w = 11 + rank / 2 + 1j * np.pi * np.arange(terms)  # in units of the level
+    # Gauss-Legendre panels: geometric near 0, where the steps lie, and then short enough for the fastest wave.
+    edges = [0.0, 1e-15]
+    while edges[-1] < 2.5:
+        edges.append(edges[-1] + min(edges[-1] * (0.15 / 1.3**rank if edges[-1] > 1e-5 else 1), 3 / terms))
+    points, weights = np.polynomial.legendre.leggauss(12)
+    halves = np.diff(edges)[:, None] / 2
+    sizes, weights = (np.array(edges[:-1])[:, None] + halves * (1 + points)).ravel(), (halves * weights).ravel()
+    waves = (w * weights[:, None] * np.exp(-np.outer(sizes, w))).view(float)
+    euler = np.ones(terms)
+    euler[0], euler[-_AVERAGED:] = 0.5, np.cumsum([comb(_AVERAGED, k) for k in range(_AVERAGED)])[::-1] / 2**_AVERAGED
+    euler *= (-1.0) ** np.arange(terms) * np.exp(w[0].real)
+
+    @cache
+    def transform(duration: float, share: float) -> NDArray:
+        """L(w) = 1 - w ∫ exp(-w y) P(step > y) dy, for each frailty."""
+        effort.tick()
+        slots = (float(effort.number(slot, {**own, t.name: duration})) for slot in law.slots)
+        log = _log_survival(law.family.name, sizes * level / share, *slots)
+        with np.errstate(over="ignore"):
+            return 1 - (np.exp(log / frailty[:, None]) @ waves).view(complex)
+
+    def duration(k: int) -> float:
+        return float(clock((k + 1) * step) - clock(k * step))
+
+    products = [np.ones((frailty.size, terms), complex)]
+
+    def tail(time: Real, failed: bool) -> Real:
+        whole = ceil(min(time / step, _MAX_STEPS)) - 1
+        while len(products) <= whole:
+            if shares @ np.abs(products[-1][:, 0]) < 1e-19:  # Chernoff's bound: next to no unit is left
+                return effort.ctx.mpf(failed)
+            if len(products) * products[0].size > 2e7:
+                raise Undecided("the life has too many steps")
+            products.append(products[-1] * transform(duration(len(products) - 1), 1.0))
+        total = shares @ (products[whole] * transform.__wrapped__(duration(whole), float(time / step - whole)))
+        value = euler @ ((1 - total if failed else total) / w).real
+        effort.absolute = True
+        return effort.ctx.mpf(value if value > 1e-10 else 0)
+
+    return tail

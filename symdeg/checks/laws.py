@@ -1,0 +1,59 @@
+"""Means over a law, from its stated density."""
+
+from symdeg.checks.effort import Effort, Function, Real, Undecided, Values
+from symdeg.checks.quadrature import integral, line, summit
+from symdeg.models.law import LawForm
+from symdeg.symbols import x
+
+
+class Density:
+    """A law with numbers for its parameters, cut off below a floor and renormalised."""
+
+    def __init__(self, effort: Effort, law: LawForm, values: Values, floor: Real = None) -> None:
+        self.effort, self.log = effort, effort.function(law.log_density(), x, values)
+        low, self.high = (effort.number(end, values) for end in law.support)
+        self.low = low if floor is None else max(low, effort.ctx.convert(floor))
+        self.centre, self.scale = effort.number(law.centre, values), effort.number(law.scale, values)
+        self.mass = effort.ctx.one
+        # A typed density has been held to a mass of 1 only roughly.
+        if self.low > low or law.family.name == "Density":
+            self.mass = self.between(self.low, self.high)
+
+    def at(self, value: Real) -> Real:
+        return self.effort.exp(self.log(value)) / self.mass
+
+    def between(self, low: Real, high: Real) -> Real:
+        return integral(self.effort, self.at, max(low, self.low), min(high, self.high), self.centre, self.scale)
+
+    def tail(self, level: Real, upper: bool) -> Real:
+        return self.between(level, self.high) if upper else self.between(self.low, level)
+
+    def mean(self, f: Function) -> Real:
+        def weighted(value: Real) -> Real:
+            density = self.at(value)
+            return density * f(value) if density else density
+
+        return integral(self.effort, weighted, self.low, self.high, self.centre, self.scale)
+
+    def nodes(self, places: int, fineness: float) -> list[tuple[Real, Real]]:
+        """Fixed values and weights, which leave out a mass of about 10**-places. `fineness` is nodes to a width."""
+        ctx = self.effort.ctx
+        place, start, step = line(ctx, self.low, self.high, self.centre, self.scale)
+
+        def height(u: Real) -> Real:
+            value, slope = place(u)
+            return self.at(value) * slope if self.low < value < self.high else ctx.zero
+
+        peak, width = summit(height, start, step)
+        found, least = [], height(peak) * ctx.mpf(10) ** -places
+        for side in (-1, 1):
+            for k in range(side > 0, 5000):
+                v = (side * k + self.effort.offset) / (4 * fineness)
+                u = peak + 4 * min(width, 1) * ctx.sinh(v)
+                if height(u) < least:
+                    break
+                found.append((place(u)[0], height(u) * ctx.cosh(v)))
+            else:
+                raise Undecided("a random parameter is spread too widely")
+        total = ctx.fsum(weight for _, weight in found)
+        return [(value, weight / total) for value, weight in found]

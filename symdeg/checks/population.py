@@ -1,0 +1,133 @@
+"""A model's definition as a population of units: the mean over groups, thresholds and random parameters."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symdeg.checks import units
+from symdeg.checks.effort import Effort, Real, Undecided, Values
+from symdeg.checks.frailty import shared_frailty
+from symdeg.checks.laws import Density
+from symdeg.checks.units import Tail
+from symdeg.models.families.geometric import GeometricForm
+from symdeg.models.families.wiener import NoisyForm
+from symdeg.models.frailty import FRAILTY, FrailtyForm
+from symdeg.models.law import Law, LawForm
+from symdeg.models.levy import LevyForm
+from symdeg.models.mixture import MixtureForm
+from symdeg.models.rate import RateForm
+from symdeg.models.sums import SumForm
+from symdeg.symbols import x
+
+
+class Unit(NamedTuple):
+    tail: Tail
+    endless: bool = False
+    """Whether its mean life is known to be infinite."""
+
+
+Measure = Callable[[Unit], Real]
+"""Something positive that is known of each unit, such as its chance of failure by a given time."""
+
+
+class Population:
+    def __init__(self, life: Any) -> None:
+        self.form, self.values = getattr(life.model, "_form", None), getattr(life.model, "_values", {})
+        self.threshold, self.method = life._wear, life.method
+        self.rough = isinstance(self.form, FrailtyForm) and self.method != "single-increment"
+        """Whether the reference works in doubles."""
+
+    def mean(self, effort: Effort, measure: Measure, moment: bool = False) -> Real:
+        """For a moment, every random parameter is taken outside, where the integrand is smooth."""
+        ctx, form = effort.ctx, self.form
+        if not hasattr(form, "signal"):
+            raise Undecided("there is no reference for this kind of model")
+        values = {name: ctx.mpf(value) for name, value in self.values.items()}
+        level, wear = (effort.function(expr, x, values) for expr in form.signal())
+
+        def at(threshold: Real) -> Real:
+            return _Walker(effort, measure, wear(threshold), self.method, moment).mean(form, values)
+
+        if isinstance(self.threshold, Law):
+            effort.memory["many"] = True
+            own = {name: ctx.mpf(value) for name, value in self.threshold._values.items()}
+            result = Density(effort, self.threshold._form, own, level(ctx.zero)).mean(at)
+            effort.uses("quadrature over the threshold's density")
+            return result
+        counts = Counter(map(float, self.threshold if isinstance(self.threshold, tuple) else [self.threshold]))
+        if len(counts) > 3:
+            effort.memory["many"] = True
+        return ctx.fsum(count * at(ctx.mpf(one)) for one, count in counts.items()) / counts.total()
+
+
+class _Walker(NamedTuple):
+    effort: Effort
+    measure: Measure
+    level: Real
+    method: str
+    moment: bool
+
+    def mean(self, form: Any, values: Values) -> Real:
+        effort, level, kind = self.effort, self.level, type(form)
+        if kind is MixtureForm:
+            pairs = zip(form.weights, form.groups, strict=True)
+            return effort.ctx.fsum(effort.number(weight, values) * self.mean(group, values) for weight, group in pairs)
+        if kind in (LevyForm, NoisyForm, GeometricForm):
+            return self.levy([(form, sp.S.One)], values)
+        if kind is SumForm:
+            return self.levy(list(zip(form.parts, form.weights, strict=True)), values)
+        if kind is RateForm:
+            rate = Density(effort, form.law, values, 0)
+            effort.uses("the integral of the rate's stated density")
+            return self.on(form.clock, values, lambda time, failed: rate.tail(level / time, failed))
+        if kind is FrailtyForm and self.method == "single-increment":
+            return self.over(
+                [(FRAILTY, form.law)],
+                values,
+                lambda at: self.on(
+                    form.base.clock, at, units.single_increment(effort, form.base, at, level, at[FRAILTY.name])
+                ),
+            )
+        if kind is FrailtyForm:
+            return self.measure(Unit(shared_frailty(effort, form, values, level)))
+        raise Undecided("there is no reference for this kind of model")
+
+    def on(self, clock: sp.Expr, values: Values, tail: Tail, endless: bool = False) -> Real:
+        return self.measure(Unit(units.clocked(self.effort, clock, values, tail), endless))
+
+    def levy(self, parts: units.Parts, values: Values) -> Real:
+        effort, level, first = self.effort, self.level, parts[0][0]
+        effects = [effect for form, _ in parts for effect in form.effects]
+        if any(form.falls({name: float(value) for name, value in values.items()}) for form, _ in parts):
+            if len({form.clock for form, _ in parts}) > 1:
+                raise Undecided("there is no reference for the first passage of a sum on different clocks")
+
+            def passage(at: Values) -> Real:
+                drift, variance = units.brownian(effort, parts, at)
+                return self.on(first.clock, at, units.first_passage(effort, drift, variance, level), drift < 0)
+
+            return self.over(effects, values, passage)
+        if len(parts) > 1:
+            return self.measure(Unit(units.summed(effort, parts, values, level)))
+        level /= effort.number(parts[0][1], values)
+        return self.over(effects, values, lambda at: self.on(first.clock, at, units.rising(effort, first, at, level)))
+
+    def over(self, effects: Sequence[tuple[sp.Symbol, LawForm]], values: Values, f: Callable[[Values], Real]) -> Real:
+        if not effects:
+            return f(values)
+        (symbol, law), *rest = effects
+        effort = self.effort
+        effort.memory["many"] = True
+        density = Density(effort, law, values, 0 if symbol.is_positive else None)
+
+        def given(value: Real) -> Real:
+            return self.over(rest, {**values, symbol.name: value}, f)
+
+        # However rare the units are that never fail, they make a moment infinite, and no node might meet one.
+        lowest = max(density.low + density.scale * 1e-9, -abs(density.centre) - density.scale)
+        endless = self.moment and density.low < 0 and given(lowest) == effort.ctx.inf
+        result = effort.ctx.inf if endless else density.mean(given)
+        effort.uses(f"quadrature over the density of the random {symbol.name.replace('_', ' ')}")
+        return result

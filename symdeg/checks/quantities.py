@@ -1,0 +1,225 @@
+"""Every quantity of a lifetime from its two tails, by attempts of rising precision until two agree."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+from mpmath.libmp import NoConvergence
+
+from symdeg.checks.effort import Effort, Function, Real, Undecided
+from symdeg.checks.population import Population, Unit
+from symdeg.checks.quadrature import integral
+from symdeg.errors import NotAvailableError
+
+SECONDS = 50.0
+_MAX_DEPTH = 1500  # zeros after the point, for a tail that is got by cancellation
+_ROUGH = 1e-8  # the most that is claimed for a reference in doubles
+
+
+class Reference(NamedTuple):
+    value: Real
+    """None if there is none."""
+    certainty: float
+    how: str
+    steepness: float = 1.0
+    """At a quantile, the slope of the log of the smaller tail in log time."""
+
+
+def reference(population: Population, quantity: str, at: float, start: float, wanted: float) -> Reference:
+    """`start` is a time to begin searches at, and `wanted` the relative accuracy at which to stop."""
+    deadline, methods, floor = time.process_time() + SECONDS, {}, _ROUGH if population.rough else 0.0  # type: ignore[var-annotated]
+    digits = 8 if population.rough else 15
+    while 10.0 ** (2 - digits) > wanted * 1.01 and digits < 300 and not population.rough:
+        digits += 1
+    efforts = (Effort(k, digits + (0 if population.rough else 2 * k), deadline, methods) for k in range(5))
+    value, certainty, steepness, trouble = None, float("inf"), 1.0, ""
+    try:
+        for found, slope in _attempts(population, quantity, at, start, efforts):
+            if found != found or found.imag:
+                raise Undecided("the definition gave no real number")
+            if value is not None:
+                gap = 0.0 if found == value else float(abs(found - value) / abs(found)) if found else 1.0
+                certainty = max(gap if gap == gap else 1.0, floor, 10.0 ** -(digits + 2))
+            value, steepness = found, float(slope)
+            if certainty <= max(wanted, 10 * floor):
+                break
+    except (Undecided, NotAvailableError) as reason:
+        trouble = str(reason).rstrip(".")
+    except (ArithmeticError, NoConvergence, TypeError, ValueError) as reason:
+        trouble = f"mpmath could not evaluate the definition ({type(reason).__name__})"
+    if certainty == float("inf"):
+        return Reference(value, certainty, f"No reference could be established: {trouble}.")
+    how = f"From the model's definition, by {'; '.join(methods)}. Two runs on different nodes agree to {certainty:.0e}"
+    return Reference(value, certainty, how + (f", and then {trouble}." if trouble else "."), steepness)
+
+
+def _attempts(
+    population: Population, quantity: str, at: float, start: float, efforts: Iterator[Effort]
+) -> Iterator[tuple[Real, Real]]:
+    if quantity in ("ppf", "isf"):
+        yield from _quantiles(population, quantity == "ppf", at, start, efforts)
+        return
+    for effort in efforts:
+        ctx, failed = effort.ctx, quantity.endswith("cdf")
+        if quantity in ("mean", "var"):
+            value = _moment(effort, population, quantity == "var", ctx.mpf(start))
+        elif quantity in ("pdf", "logpdf", "hazard"):
+            value = _density(effort, population, ctx.mpf(at))
+            if quantity == "hazard":
+                survival = _tail(effort, population, ctx.mpf(at), False)
+                value = value / survival if survival else ctx.inf
+            value = ctx.log(value) if quantity == "logpdf" else value
+        else:
+            value = _tail(effort, population, ctx.mpf(at), failed)
+            if quantity.startswith("log"):
+                near_one = value > 0.9
+                value = ctx.log1p(-_tail(effort, population, ctx.mpf(at), not failed)) if near_one else ctx.log(value)
+        yield value, 1
+
+
+def _tail(effort: Effort, population: Population, when: Real, failed: bool) -> Real:
+    """To a relative accuracy."""
+    ctx = effort.ctx
+    if when <= 0:
+        effort.uses("the fact that no unit has failed at the start")
+        return ctx.mpf(not failed)
+    while True:
+        effort.absolute = False
+        value = population.mean(effort, lambda unit: unit.tail(when, failed))
+        if not 0 <= value < 1.001:
+            raise Undecided("a probability came out beyond its range")
+        if not effort.absolute or value > ctx.mpf(10) ** -effort.depth or (population.rough and value):
+            return value
+        if effort.depth >= _MAX_DEPTH or population.rough:
+            raise Undecided("the tail is too small for it")
+        effort.depth = min(int(-ctx.log10(value)) + 2 if value else 2 * effort.depth + 20, _MAX_DEPTH)
+
+
+def _density(effort: Effort, population: Population, when: Real) -> Real:
+    """A central difference of the smaller tail, with as many more digits as the difference cancels."""
+    ctx, digits = effort.ctx, effort.digits
+    if when < 0:
+        return ctx.zero
+    if when == 0:
+        raise Undecided("the density at time 0 is only a limit")
+    failed, places = _tail(effort, population, when, True) < 0.5, 4 if population.rough else digits // 2 + 4
+    lost = places
+    while lost < 400:
+        effort.sharpen(digits if population.rough else digits + lost)
+        step = when * ctx.mpf(10) ** -places / (1 + effort.rank)
+        before, after = (_tail(effort, population, when + side * step, failed) for side in (-1, 1))
+        change = abs(after - before)
+        if population.rough or change >= after * ctx.mpf(10) ** (-lost - 1) or (before == after and after in (0, 1)):
+            effort.sharpen(digits)
+            effort.uses("a central difference in time")
+            return change / (2 * step)
+        lost = max(int(ctx.log10(after / change)) + 1 if change else 0, 2 * lost)
+    raise Undecided("the density is too small beside the tail")
+
+
+def _bracket(excess: Function, start: Real, step: Real, narrow: Callable[[Real, Real], bool]) -> tuple[Real, Real]:
+    """Two close points between which a rising function changes sign. Both are infinite if it never does."""
+    low, high = start - step, start + step
+    while not excess(low) <= 0 <= excess(high):
+        rise = excess(high) - excess(low)
+        side = 1 if excess(high) < 0 else -1
+        nearest = high if side > 0 else low
+        # Overshoot the secant's root a little, within bounds.
+        secant = abs(excess(nearest)) * (high - low) / rise if 0 < rise < float("inf") else float("inf")
+        step = min(max(1.2 * secant, 2 * step), max(2 * step, 0.3))
+        low, high = sorted((nearest, nearest + side * step))
+        if abs(low - start) > 1500:
+            return (side * start.context.inf,) * 2
+    for turn in range(400):
+        if narrow(low, high):
+            break
+        below, above = excess(low), excess(high)
+        share = below / (below - above) if 0 < above - below < float("inf") and turn % 4 != 3 else 0.5
+        # Aim past the root, away from the nearer end, so that the far end moves in.
+        middle = low + (high - low) * (share * 1.01 + 1e-6 if share < 0.5 else 1 - (1 - share) * 1.01 - 1e-6)
+        low, high = (middle, high) if excess(middle) < 0 else (low, middle)
+    return low, high
+
+
+def _quantiles(
+    population: Population, failed: bool, share: float, start: float, efforts: Iterator[Effort]
+) -> Iterator[tuple[Real, Real]]:
+    """The first attempt brackets the root in log time. Each later one corrects it by a Newton step."""
+    effort = next(efforts)
+    ctx = effort.ctx
+    failed, target = (failed, ctx.mpf(share)) if share <= 0.5 else (not failed, 1 - ctx.mpf(share))
+
+    def excess(effort: Effort, u: Real) -> Real:
+        ctx = effort.ctx
+        effort.depth = max(3, int(-ctx.log10(target)) + 2)
+        when = ctx.exp(u)
+        ratio = ctx.log(population.mean(effort, lambda unit: unit.tail(when, failed)) / target)
+        return ratio if failed else -ratio
+
+    first, step = cache(lambda u, effort=effort: excess(effort, u)), ctx.mpf(1e-4 if population.rough else 1e-9)
+    low, high = _bracket(first, ctx.log(start), step, lambda low, high: high - low < 3 * step)
+    effort.uses("a bracketed root in time")
+    if ctx.isinf(low):
+        yield ctx.exp(low), 1
+        if excess(next(efforts), ctx.log(start) + 700 * ctx.sign(low)) * low < 0:
+            yield ctx.exp(low), 1
+        raise Undecided("the quantile could not be bracketed")
+    slope = (first(high) - first(low)) / (high - low)
+    if not 0 < slope < ctx.inf:
+        raise Undecided("the distribution function jumps or is flat at the quantile")
+    root = low - first(low) / slope
+    yield ctx.exp(root), slope
+    for effort in efforts:
+        root = effort.ctx.convert(root) - excess(effort, root) / slope
+        yield effort.ctx.exp(root), slope
+
+
+def _moment(effort: Effort, population: Population, variance: bool, start: Real) -> Real:
+    """About a time m near a unit's median, E (T - m)**k is made of two integrals of small tails, and little cancels."""
+    ctx = effort.ctx
+    effort.memory["many"], last = True, [ctx.log(start)]
+
+    def about_median(unit: Unit, orders: tuple[int, ...]) -> list[Real]:
+        tail = cache(unit.tail)
+        excess = cache(lambda u: unit.tail(ctx.exp(u), True) - 0.5)
+        low, high = (
+            (ctx.inf,) * 2
+            if unit.endless
+            else _bracket(
+                excess, last[0], ctx.mpf(0.05), lambda low, high: excess(high) - excess(low) < 0.4 or high - low < 1e-12
+            )
+        )
+        if ctx.isinf(low):
+            return [ctx.inf] * 3
+        last[0], pivot = (low + high) / 2, ctx.exp((low + high) / 2)
+        scale = pivot * min(0.5, (high - low) / (excess(high) - excess(low)) / 2)
+        found = [pivot]
+        for k in orders:
+            late = integral(
+                effort,
+                lambda s, k=k: k * (s - pivot) ** (k - 1) * tail(s, False),
+                pivot,
+                ctx.inf,
+                pivot + scale,
+                scale,  # type: ignore[misc]
+            )
+            early = integral(
+                effort,
+                lambda s, k=k: k * (pivot - s) ** (k - 1) * tail(s, True),
+                ctx.zero,
+                pivot,
+                pivot - scale,
+                scale,  # type: ignore[misc]
+            )
+            found.append(late + (-1) ** k * early)
+        return found
+
+    def scatter(unit: Unit) -> Real:
+        pivot, first, second = about_median(unit, (1, 2))
+        return second + 2 * first * (pivot - mean) + (pivot - mean) ** 2 if second < ctx.inf else ctx.inf
+
+    mean = population.mean(effort, lambda unit: sum(about_median(unit, (1,))), moment=True)
+    result = population.mean(effort, scatter, moment=True) if variance and mean < ctx.inf else mean
+    effort.uses("the integral of the tails over time")
+    return result

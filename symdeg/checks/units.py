@@ -1,0 +1,207 @@
+"""The two tails of the life of one unit, whose parameters and threshold are numbers."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from itertools import count
+from math import ceil, comb
+
+import sympy as sp
+
+from symdeg.checks import textbook
+from symdeg.checks.bromwich import inverted_tail
+from symdeg.checks.effort import Effort, Function, Real, Undecided, Values
+from symdeg.checks.exponents import exponent, own_values
+from symdeg.checks.laws import Density
+from symdeg.checks.quadrature import integral
+from symdeg.models.families.compound_poisson import FIXED
+from symdeg.models.levy import LevyForm
+from symdeg.symbols import t, w
+
+Tail = Callable[[Real, bool], Real]
+"""Of a time, and of whether the chance of having failed is wanted or that of having survived."""
+Parts = Sequence[tuple[LevyForm, sp.Expr]]
+
+
+def clocked(effort: Effort, clock: sp.Expr, values: Values, tail: Tail) -> Tail:
+    reading = effort.function(clock, t, values)
+    return lambda time, failed: tail(reading(time), failed)
+
+
+def rising(effort: Effort, form: LevyForm, values: Values, level: Real) -> Tail:
+    """A process that can't fall has failed when Z(t) ≥ level. The time is that on its own clock."""
+    family, own = form.family, own_values(effort, form, values)
+    if family is FIXED:
+        return _fixed_jumps(effort, own, level)
+    if family.marginal is None:
+        if getattr(family, "jumps", None) and family.jumps.family.name == "Uniform":  # type: ignore[attr-defined]
+            return _uniform_jumps(effort, own, level)
+
+        def transform(time: Real) -> Function:
+            phi = exponent(effort, form, values, level)
+            return lambda v: -time * phi(v)
+
+        return lambda time, failed: inverted_tail(effort, lambda: transform(time), level, failed)
+    law = family.marginal
+
+    def tail(time: Real, failed: bool) -> Real:
+        at = {**own, t.name: time}
+
+        def defining() -> Real:
+            effort.uses(f"the integral of the stated {law.family.name} density")
+            return Density(effort, law, at).tail(level, failed)
+
+        if (quick := textbook.TAILS.get(law.family.name)) is None:
+            return defining()
+        slots = [effort.number(slot, at) for slot in law.slots]
+        return textbook.confirmed(effort, lambda: quick(effort.ctx, level, failed, *slots), defining)  # type: ignore[misc]
+
+    return tail
+
+
+def _poisson(effort: Effort, mean: Real, chance: Callable[[int], Real], first: int, last: float) -> Real:
+    """The sum of P(N = n) chance(n) from first to last, outward from the likeliest n, for a chance of at most 1."""
+    ctx, total = effort.ctx, effort.ctx.zero
+    start = int(min(max(mean, first), last))
+    for side in (1, -1):
+        mass = ctx.exp(start * ctx.log(mean) - mean - ctx.loggamma(start + 1))
+        for n in count(start, side):
+            effort.tick()
+            if not first <= n <= last or mass < total * ctx.eps:
+                break
+            total += mass * chance(n) if side > 0 or n < start else 0
+            mass *= mean / (n + 1) if side > 0 else n / mean
+    return total
+
+
+def _fixed_jumps(effort: Effort, own: Values, level: Real) -> Tail:
+    effort.uses("the sum of Poisson probabilities")
+    # The decimals that were typed count: three jumps of 0.1 reach 0.3.
+    needed = ceil(
+        Fraction(f"{float(level):.14e}") / Fraction(f"{float(own['jumps']):.14e}") * (1 - Fraction(1, 10**14))
+    )
+    return lambda time, failed: _poisson(
+        effort, own["rate"] * time, lambda n: 1, *((needed, float("inf")) if failed else (0, needed - 1))
+    )
+
+
+def _uniform_jumps(effort: Effort, own: Values, level: Real) -> Tail:
+    effort.uses("the Poisson sum of Irwin-Hall probabilities")
+    ctx, low, high, known = effort.ctx, own["jumps_low"], own["jumps_high"], {}
+
+    def chance(n: int, failed: bool) -> Real:
+        if (n, failed) not in known:
+            with ctx.extraprec(2 * n):  # the terms alternate
+                room = (n * high - level if failed else level - n * low) / (high - low)
+                terms = ((-1) ** k * comb(n, k) * (room - k) ** n for k in range(int(ctx.ceil(min(room, n)))))
+                known[n, failed] = ctx.one if room >= n and room > 0 else ctx.fsum(terms) / ctx.factorial(n)
+        return known[n, failed]
+
+    fewest, most = int(level / high), int(level / low) if low else float("inf")
+    return lambda time, failed: _poisson(
+        effort, own["rate"] * time, lambda n: chance(n, failed), *((fewest, float("inf")) if failed else (0, most))
+    )
+
+
+def brownian(effort: Effort, parts: Parts, values: Values) -> tuple[Real, Real]:
+    """The drift and the variance of a weighted sum of processes that have no jumps."""
+    drift = variance = effort.ctx.zero
+    for form, weight in parts:
+        own, factor, law = own_values(effort, form, values), effort.number(weight, values), form.family.marginal
+        if law is not None and law.family.name == "Normal":
+            mean, sd = (effort.number(slot, {**own, t.name: 1}) for slot in law.slots)
+            drift, variance = drift + factor * mean, variance + (factor * sd) ** 2
+            continue
+        stated = form.family.stated_exponent
+        if stated is None or not stated.is_polynomial(w):
+            raise Undecided("there is no reference for the first passage of a process that both jumps and falls")
+        slope, curvature = (effort.number(stated.diff(w, k), {**own, w.name: 0}) for k in (1, 2))
+        drift, variance = drift + factor * slope, variance - factor**2 * curvature
+    return drift, variance
+
+
+def first_passage(effort: Effort, drift: Real, variance: Real, level: Real) -> Tail:
+    """By Kendall's identity the passage time has level / t times the density of Z(t) at the level."""
+    ctx = effort.ctx
+    front = level / ctx.sqrt(2 * ctx.pi * variance)
+    centre = level**2 / (abs(drift) * level + variance)
+    scale = centre / ctx.sqrt(1 + abs(drift) * level / variance)
+
+    def density(s: Real) -> Real:
+        return front * effort.exp(-((level - drift * s) ** 2) / (2 * variance * s)) / (s * ctx.sqrt(s))
+
+    def defining(time: Real, failed: bool) -> Real:
+        effort.uses("the integral of the first-passage density")
+        if failed:
+            return integral(effort, density, ctx.zero, time, centre, scale)
+        never = -ctx.expm1(2 * drift * level / variance) if drift < 0 else 0
+        return never + integral(effort, density, time, ctx.inf, centre, scale)
+
+    return lambda time, failed: textbook.confirmed(
+        effort, lambda: textbook.passage(ctx, time, not failed, level, drift, variance), lambda: defining(time, failed)
+    )
+
+
+def summed(effort: Effort, parts: Parts, values: Values, level: Real) -> Tail:
+    """The transform of a sum of independent parts is the product of theirs, each averaged over its own random parameters."""
+    ctx = effort.ctx
+
+    def members(form: LevyForm) -> list[tuple[Values, Real]]:
+        key = form, effort.digits, effort.depth
+        if key not in effort.memory:
+            found = [(values, ctx.one)]
+            for symbol, law in form.effects:
+                effort.uses("each part's transform averaged over its random parameter")
+                density = Density(effort, law, values, 0 if symbol.is_positive else None)
+                nodes = density.nodes(effort.digits + effort.depth, 3 * 1.4**effort.rank)
+                found = [({**at, symbol.name: v}, share * weight) for at, share in found for v, weight in nodes]
+            effort.memory[key] = found
+        effort.absolute |= bool(form.effects)
+        return effort.memory[key]
+
+    def part(form: LevyForm, weight: sp.Expr, time: Real) -> Function:
+        reading, factor = effort.number(form.clock, {**values, t.name: time}), effort.number(weight, values)
+        key = form, effort.digits, effort.depth, ctx.prec, level
+        if key not in effort.memory:
+            ranked = sorted(members(form), key=lambda member: -member[1])
+            total = ctx.fsum(share for _, share in ranked)
+            effort.memory[key] = (
+                [(exponent(effort, form, at, level / factor), share / total) for at, share in ranked],
+                {},
+            )
+        exponents, known = effort.memory[key]
+        if not form.effects:
+            return lambda v: -reading * exponents[0][0](factor * v)
+
+        def log(v: Real) -> Real:
+            if v not in known:  # the nodes are often the same at another time
+                known[v] = [phi(factor * v) for phi, _ in exponents]
+            logs = [-reading * phi for phi in known[v]]
+            top = max(one.real for one in logs)
+            terms = (
+                share * ctx.exp(one - top)
+                for one, (_, share) in zip(logs, exponents, strict=True)
+                if one.real - top > -1e4
+            )
+            return top + ctx.log(ctx.fsum(terms))
+
+        return log
+
+    def transform(time: Real) -> Function:
+        logs = [part(form, weight, time) for form, weight in parts]
+        return lambda v: sum(log(v) for log in logs)
+
+    return lambda time, failed: inverted_tail(effort, lambda: transform(time), level, failed)
+
+
+def single_increment(effort: Effort, base: LevyForm, values: Values, level: Real, frailty: Real) -> Tail:
+    ctx, plain = effort.ctx, rising(effort, base, values, level)
+
+    def tail(time: Real, failed: bool) -> Real:
+        key = "hazard", time, level, effort.digits, effort.depth
+        if key not in effort.memory:
+            above = plain(time, True)
+            effort.memory[key] = ctx.log(above) if above < 0.5 else ctx.log1p(-plain(time, False))
+        log = effort.memory[key] / frailty
+        return effort.exp(log) if failed else ctx.one if log < -1e4 else -ctx.expm1(log)
+
+    return tail

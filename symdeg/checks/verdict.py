@@ -1,0 +1,240 @@
+"""`verify`: a result of ours, or a number that somebody claims, against a reference."""
+
+import math
+import re
+import sys
+import warnings
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from symdeg.checks.population import Population
+from symdeg.checks.quantities import Reference, reference
+from symdeg.errors import AccuracyWarning, ModelError, SymdegError, SymdegWarning
+from symdeg.models.stated import is_number
+from symdeg.passage.lifetime import Lifetime
+from symdeg.symbolic.formula import Formula
+from symdeg.symbolic.precise import context
+
+AT_A_TIME = ("cdf", "sf", "logcdf", "logsf", "pdf", "logpdf", "hazard")
+QUANTITIES = (*AT_A_TIME, "ppf", "isf", "median", "mean", "var")
+EXACT = 1e-10
+_STANDARD_ERRORS = 4
+_TRUSTED = 1e-4  # two runs that differ by more say nothing of their error
+_DECIMAL = re.compile(r"[-+]?(([0-9]{1,60}\.?[0-9]{0,400}|\.[0-9]{1,400})(e[-+]?[0-9]{1,15})?|inf)", re.IGNORECASE)
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """A verdict, which is true only if `ok`. A check that is neither ok nor `decided` found no good enough reference.
+
+    `value` and `reference` are floats, or mpmath numbers beyond a double's range. `error` is their relative distance, and
+    `certainty` the relative accuracy that the reference established for itself.
+    """
+
+    what: str
+    value: Any
+    reference: Any
+    error: float
+    ok: bool
+    decided: bool
+    certainty: float
+    tolerance: float
+    how: str
+    claimed: str | None = None
+
+    @property
+    def verdict(self) -> str:
+        """One of "ok", "failed" and "undecided"."""
+        return "ok" if self.ok else "failed" if self.decided else "undecided"
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        digits = int(min(16, max(3, -math.log10(max(min(self.certainty, 1), 1e-16)))))
+        value = f"claimed as {self.claimed}" if self.claimed else f"= {_shown(self.value, 16)}"
+        if self.reference != self.reference:
+            return f"{self.verdict}: {self.what} {value}\n  {self.how}"
+        return (
+            f"{self.verdict}: {self.what} {value}, reference {_shown(self.reference, digits)}, "
+            f"relative error {self.error:.1e} (allowed {self.tolerance:.1e})\n  {self.how}"
+        )
+
+
+def _shown(value: Any, digits: int) -> str:
+    return f"{value:.{digits}g}" if isinstance(value, float | complex) else mpmath.nstr(value, digits)
+
+
+def verify(
+    subject: Lifetime | Formula,
+    /,
+    quantity: str | None = None,
+    at: float | None = None,
+    *,
+    claimed: str | float | None = None,
+    tolerance: float | None = None,
+    **values: Any,
+) -> Check:
+    """Hold one quantity of a lifetime against a high-precision reference that starts from the model's definition.
+
+    `quantity` is "cdf", "sf", "logcdf", "logsf", "pdf", "logpdf" or "hazard" at a time, "ppf" or "isf" at a probability,
+    "median", "mean" or "var". The reference is the true value, whatever the lifetime's method. Our own value may differ
+    from it by the relative `tolerance`: by default 1e-10, 1e-4 for the frailty convolution, and four standard errors for
+    simulation. A `claimed` number is ok if the reference rounds to its digits, or is within a `tolerance` that you give.
+    Give it as text to keep its trailing zeros.
+
+    `verify(formula, **values)` holds a formula's NumPy value against its mpmath value, and reports its worst entry.
+    """
+    if tolerance is not None and not (is_number(tolerance) and 1e-100 <= tolerance < math.inf):
+        raise ModelError(f"The tolerance is {tolerance!r:.60}. Give a positive relative error, such as 1e-10.")
+    text = None if claimed is None else _claim(claimed)
+    if isinstance(subject, Formula):
+        if quantity is not None or at is not None:
+            raise ModelError("A formula has no quantity. Give its symbols as keywords: verify(formula, w=1).")
+        return _formula(subject, values, text, tolerance)
+    if not isinstance(subject, Lifetime):
+        raise ModelError(f"verify takes a lifetime or a formula, not {subject!r:.60}. Use model.lifetime(threshold).")
+    if values:
+        raise ModelError(
+            f"verify has no option {next(iter(values))!r} for a lifetime. Use at=, claimed= or tolerance=."
+        )
+    return _lifetime(subject, *_question(quantity, at), text, tolerance)
+
+
+def _claim(claimed: Any) -> str:
+    text = str(claimed).strip().replace("−", "-") if isinstance(claimed, str | Decimal) or is_number(claimed) else ""
+    if not _DECIMAL.fullmatch(text):
+        raise ModelError(f"The claim {claimed!r:.60} is not a number. Write it like 992.85 or 1.9e-43.")
+    return text
+
+
+def _question(quantity: Any, at: Any) -> tuple[str, tuple[float, ...]]:
+    if not isinstance(quantity, str) or quantity not in QUANTITIES:
+        raise ModelError(f"There is no quantity {quantity!r:.60} to verify. Use one of {', '.join(QUANTITIES)}.")
+    if quantity in ("median", "mean", "var"):
+        if at is not None:
+            raise ModelError(f"The {quantity} is not taken at a point. Leave out `at`.")
+        return quantity, ()
+    if quantity in AT_A_TIME and not (is_number(at) and abs(at) <= sys.float_info.max):
+        raise ModelError(f"{quantity} needs one finite time, not {at!r:.60}. Verify each time in turn.")
+    if quantity not in AT_A_TIME and not (is_number(at) and 0 < at < 1):
+        raise ModelError(f"{quantity} needs one probability between 0 and 1, not {at!r:.60}. For B10, give 0.1.")
+    return quantity, (float(at),)
+
+
+def _lifetime(life: Lifetime, quantity: str, at: tuple[float, ...], text: str | None, tolerance: float | None) -> Check:
+    what = f"{quantity}({', '.join(f'{point:.15g}' for point in at)})"
+    ours = None if text else float(getattr(life, quantity)(*at))
+    quantity, point = ("ppf", 0.5) if quantity == "median" else (quantity, at[0] if at else math.nan)
+    start = _start(life, quantity, point, ours)
+    simulated = life.method == "simulation" and tolerance is None and not text
+    if not text and tolerance is None:
+        tolerance = life._route.tolerance if life._route.tolerance < 1 else EXACT
+    wanted = min(1e-13, (tolerance or 1) / 100, 10.0 ** (-2 - min(len(Decimal(text or 0).as_tuple().digits), 100)))
+    found = reference(Population(life), quantity, point, start, wanted)
+    if simulated and found.value is not None:
+        tolerance = _STANDARD_ERRORS * _standard_error(life, quantity, point, found)
+    return _judged(what, ours, text, found, tolerance)
+
+
+def _start(life: Lifetime, quantity: str, point: float, ours: float | None) -> float:
+    """Our own answer only tells the search where to look first."""
+    if quantity in ("ppf", "isf") and ours is None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SymdegWarning)
+            try:
+                ours = float(getattr(life, quantity)(point))
+            except SymdegError:
+                ours = None
+    return ours if quantity in ("ppf", "isf") and ours and ours < math.inf else float(life._guess)
+
+
+def _standard_error(life: Lifetime, quantity: str, point: float, found: Reference) -> float:
+    """Relative, from the true probability where that is at hand: a wrong count must not excuse itself."""
+    samples, true = getattr(life._route, "samples", math.inf), float(found.value)
+    if quantity in ("ppf", "isf"):
+        return math.sqrt((1 / min(point, 1 - point) - 1) / samples) / found.steepness
+    if quantity in ("mean", "var"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SymdegWarning)
+            draws = life.ppf((np.arange(2000) + 0.5) / 2000)
+        if not (np.isfinite(draws).all() and 0 < true < math.inf):
+            return 0.0
+        return float(np.std(draws if quantity == "mean" else (draws - draws.mean()) ** 2)) / math.sqrt(samples) / true
+    if quantity in ("cdf", "sf", "logcdf", "logsf"):
+        share = math.exp(true) if quantity.startswith("log") else true
+        error = math.sqrt(max(1 / share - 1, 0) / samples) if share else 0.0
+    else:
+        error = float(life.error(point, "pdf") + (quantity == "hazard") * life.error(point, "sf"))
+    # An estimate from a handful of units is not confirmed by being within its own wide error.
+    return min(error / (abs(true) or 1) if quantity.startswith("log") else error, 0.2)
+
+
+def _judged(what: str, ours: Any, text: str | None, found: Reference, tolerance: float | None) -> Check:
+    ctx = context(30 + len(text or ""))
+    value = ctx.mpf(text.lower()) if text else ctx.convert(ours)
+    if found.value is None:
+        return Check(what, _plain(value), math.nan, math.nan, False, False, math.inf, tolerance or 0.0, found.how, text)
+    true = ctx.convert(found.value)
+    # A double that underflows or overflows where the truth does is right.
+    size = abs(true) if text else max(abs(true), sys.float_info.min)
+    if value == true or (not text and ctx.isinf(value) and value == float(true.real)):
+        distance = error = ctx.zero
+    else:
+        distance = abs(value - true)
+        error = distance / size if size and ctx.isfinite(distance) else ctx.inf
+    allowed, doubt = ctx.mpf(tolerance or 0), found.certainty
+    if text and ctx.isfinite(value) and ctx.isfinite(true):
+        half = ctx.mpf(10) ** Decimal(text).as_tuple().exponent / 2
+        allowed = max(allowed, half / size if size else 0)
+        error = error if size or distance > half else ctx.zero
+    # On the very edge, as when 0.125 is claimed as 0.13, a doubt far below the last digit decides nothing.
+    ok = error == 0 or (error <= allowed + doubt if doubt < 1e-6 * allowed else error + doubt <= allowed)
+    decided = doubt <= _TRUSTED and (ok or error - 10 * doubt > allowed)
+    how = found.how if decided or doubt == math.inf else f"{found.how} That is not enough to decide."
+    return Check(
+        what,
+        _plain(value),
+        _plain(true),
+        float(error),
+        bool(ok and decided),
+        bool(decided),
+        doubt,
+        float(allowed),
+        how,
+        text,
+    )
+
+
+def _plain(value: Any) -> Any:
+    if value.imag:
+        return complex(value)
+    value = value.real
+    in_range = not value.context.isnormal(value) or sys.float_info.min <= abs(value) <= sys.float_info.max
+    return float(value) if in_range else mpmath.mp.make_mpf(value._mpf_)
+
+
+def _formula(formula: Formula, values: dict[str, Any], text: str | None, tolerance: float | None) -> Check:
+    digits = 30 + len(text or "")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        try:
+            precise = np.ravel(formula.precise(digits=digits, **values))
+        except (ArithmeticError, mpmath.libmp.NoConvergence) as reason:
+            raise ModelError(
+                f"{formula.name} has no value there ({type(reason).__name__}). Try another point."
+            ) from None
+    if text and precise.size > 1:
+        raise ModelError(f"{formula.name} has {precise.size} entries, and a claim is one number. Leave out claimed=.")
+    how = f"The same formula in mpmath, at a precision raised until {digits} digits settled. This checks the NumPy function"
+    found = (math.inf, "The formula's value in mpmath did not settle.") if caught else (10.0**-digits, f"{how}.")
+    allowed = EXACT if tolerance is None and not text else tolerance
+    checks = [
+        _judged(formula.name, ours.item(), text, Reference(true if true == true else None, *found), allowed)
+        for ours, true in zip(np.ravel(formula(**values)), precise, strict=True)
+    ]
+    return max(checks, key=lambda check: (not check.ok, check.decided, check.error))
