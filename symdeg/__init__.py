@@ -35,6 +35,7 @@ from symdeg.models.mixture import Mixture
 from symdeg.models.process import Process, derive
 from symdeg.models.rate import RandomRate
 from symdeg.passage.lifetime import Lifetime
+from symdeg.planning.burnin import Policy, burn_in
 from symdeg.planning.plans.plan import Plan, plan_test
 from symdeg.symbolic.formula import Formula
 
@@ -61,6 +62,7 @@ __all__ = [
     "NotAvailableError",
     "Paths",
     "Plan",
+    "Policy",
     "PowerLaw",
     "Process",
     "RandomRate",
@@ -70,6 +72,7 @@ __all__ = [
     "SymdegWarning",
     "TemperedStableProcess",
     "WienerProcess",
+    "burn_in",
     "compare",
     "datasets",
     "derive",

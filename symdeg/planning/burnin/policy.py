@@ -1,0 +1,244 @@
+"""`Policy`: what every burn-in rule can do, given how it decides."""
+
+from contextlib import suppress
+from html import escape
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from symdeg.data import Paths
+from symdeg.errors import ModelError, NotAvailableError
+from symdeg.inference.result import Fit
+from symdeg.models.process import Process, whole
+from symdeg.numeric import Array, Random
+from symdeg.planning.burnin import screening, trials
+from symdeg.planning.burnin.formulas import contrast
+from symdeg.planning.burnin.problem import MEASURES, Performance, Population, Problem, amount
+from symdeg.symbolic.formula import Formulas
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Decisions(NamedTuple):
+    """One entry for each unit."""
+
+    verdict: Array
+    """1 to reject, -1 to accept, and 0 if a reading that is needed is missing."""
+    place: Array
+    """Which of the policy's `_times` settled it."""
+    score: Array
+    """What was held against the limit."""
+    impossible: Array | None = None
+    """Whether a step that the model doesn't allow was joined to the next."""
+
+
+def _input(name: str) -> Any:
+    return property(lambda self: getattr(self._problem, name))
+
+
+def _result(name: str) -> Any:
+    return property(lambda self: getattr(self._performance, name))
+
+
+class Policy:
+    """A burn-in rule. Get one from `burn_in`, whose arguments it keeps as read-only attributes.
+
+    `cost` is the expected cost of the batch, `false_reject` the chance that a normal unit is rejected, `false_accept` the
+    chance that a weak one is accepted, `mean_time` a unit's mean time on test, and `time` the last time that it needs.
+    """
+
+    rule: ClassVar[str]
+    _score: ClassVar[str] = "wear"
+    _stops_early: ClassVar[bool] = False
+    _problem: Problem
+    _performance: Performance
+    _times: Array
+    """The inspections whose readings the rule uses."""
+    _rows: list[dict[str, Any]]
+
+    model, fit, inspections, units, resolution = (
+        _input("model"), _input("fit"), _input("inspections"), _input("units"), _input("resolution"),
+    )  # fmt: skip
+    cost_false_reject, cost_false_accept = _input("cost_false_reject"), _input("cost_false_accept")
+    cost_per_time, cost_per_reading = _input("cost_per_time"), _input("cost_per_reading")
+    cost, mean_time = _result("cost"), _result("mean_time")
+    false_reject, false_accept = _result("false_reject"), _result("false_accept")
+
+    def _exact(self, population: Population) -> Performance:
+        """Raises NotAvailableError where only simulation can tell."""
+        raise NotImplementedError
+
+    def _decide(self, rises: Array) -> Decisions:
+        """From the wear since each unit's previous reading: a row for each of `_times`, with NaN for no reading."""
+        raise NotImplementedError
+
+    def _limits(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _check_gauge(self, resolution: float | None) -> None:
+        """Warn if the rule can't bear readings this coarse."""
+
+    @property
+    def instruction(self) -> str:
+        """The rule in words."""
+        raise NotImplementedError
+
+    @property
+    def time(self) -> float:
+        return float(self._times[-1])
+
+    @property
+    def limits(self) -> "pd.DataFrame":
+        """What to hold a unit against, at each inspection that the rule uses."""
+        import pandas as pd
+
+        return pd.DataFrame(self._limits(), index=pd.Index(self._times, name="time"))
+
+    @property
+    def by_time(self) -> "pd.DataFrame":
+        """The best policy of this kind for each burn-in time, with its cost and error rates."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows).set_index("time")
+
+    @property
+    def cost_without_burn_in(self) -> float:
+        """Of accepting the whole batch untested, or of rejecting it if that is cheaper."""
+        share = self._problem.population.share
+        return self.units * min(share * self.cost_false_accept, (1 - share) * self.cost_false_reject)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = []
+        if self.cost >= self.cost_without_burn_in * (1 - 1e-9):
+            notes.append("Burn-in doesn't pay: deciding on the whole batch untested costs no more.")
+        elif len(self.inspections) > 1 and self.time == self.inspections[-1] and not self._stops_early:
+            notes.append("The time is that of the last inspection. A later one may be cheaper.")
+        if self.fit is not None:
+            notes.append("The cost takes the fitted parameters as true; uncertainty() says how far off it may be.")
+        return tuple(notes)
+
+    def classify(self, paths: Paths) -> "pd.DataFrame":
+        """For each unit: the `decision` ("accept", "reject" or "undecided"), its `time`, the wear or the log odds of weak
+        on which it was taken, and a `note`. Readings at other times than the inspections are not used."""
+        rises = screening.rises(paths, self._times, self.fit)
+        if paths.resolution is not None and paths.resolution > 1.001 * (self.resolution or 0):
+            self._check_gauge(paths.resolution)
+        falls = any(group.falls for group in self._problem.population.groups)
+        return screening.table(paths, self._times, rises, self._score, falls, *self._decide(rises))
+
+    def under(
+        self,
+        model: Process | Fit | None = None,
+        *,
+        reading_error: float = 0,
+        resolution: float | None = None,
+        samples: int = 400_000,
+        rng: Random = None,
+    ) -> Performance:
+        """How this policy, unchanged, does if another mixture is true or the readings are off.
+
+        `reading_error` is the standard deviation of a normal error in each reading after the start, and `resolution` a
+        step to which they are rounded. The result is exact where it can be, and is otherwise simulated.
+        """
+        population = self._problem.population if model is None else Population.of(model)
+        if not amount(reading_error, "reading_error") and resolution is None:
+            with suppress(NotAvailableError):
+                return self._exact(population)
+        return self.simulate(samples, rng, model=model, reading_error=reading_error, resolution=resolution)
+
+    def simulate(
+        self,
+        samples: int = 400_000,
+        rng: Random = None,
+        *,
+        model: Process | Fit | None = None,
+        reading_error: float = 0,
+        resolution: float | None = None,
+    ) -> Performance:
+        """Apply the rule to that many simulated units, half from each group. The other arguments are as for `under`."""
+        if whole(samples, "samples") < 4:
+            raise ModelError(f"samples is {samples}, too few for a standard error. Give 4 or more.")
+        population = self._problem.population if model is None else Population.of(model)
+        step = None if resolution is None else amount(resolution, "resolution", zero=False)
+        gauge = trials.Gauge(amount(reading_error, "reading_error"), step)
+
+        def decide(rises: Array) -> tuple[Array, Array]:
+            found = self._decide(rises)
+            return found.verdict, found.place if self._stops_early else np.full(found.place.size, self._times.size - 1)
+
+        generator = np.random.default_rng(rng)
+        return trials.simulated(self._problem, population, self._times, decide, gauge, int(samples), generator)
+
+    def uncertainty(self, level: float = 0.9, *, draws: int = 200, rng: Random = None) -> "pd.DataFrame":
+        """How this policy, unchanged, may really do, given that its parameters were estimated.
+
+        For the cost, both error rates and the mean time: the `estimate`, the `mean` over parameters drawn from the fit's
+        large-sample law with its Monte Carlo error `mean_se`, and the `low` and `high` ends of the central `level`.
+        """
+        import pandas as pd
+
+        if self.fit is None:
+            raise ModelError("This policy came from a model with known parameters. Give burn_in a fit instead.")
+        if not 0 < amount(level, "level") < 1 or whole(draws, "draws") < 2:
+            raise ModelError(f"level is {level} and draws {draws}. Give a level between 0 and 1, and 2 or more draws.")
+        found = [
+            self._exact(Population.of(self.model, values))
+            for values in trials.plausible(self.fit, int(draws), np.random.default_rng(rng))
+        ]
+        table = np.array([[getattr(one, name) for name in MEASURES] for one in found])
+        low, high = np.quantile(table, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        columns = {"estimate": [getattr(self, name) for name in MEASURES], "mean": table.mean(axis=0)}
+        columns |= {"mean_se": table.std(axis=0, ddof=1) / np.sqrt(draws), "low": low, "high": high}
+        return pd.DataFrame(columns, index=list(MEASURES))
+
+    @property
+    def formulas(self) -> Formulas:
+        """The cutoff and its condition at time t, and the likelihood ratio and sufficient statistic of a step dt."""
+        found, values = contrast(self._problem.population), point(self._problem)
+        if found is None:
+            raise NotAvailableError("These groups have no closed densities, so their cutoff is a numerical root.")
+        return Formulas(f"burn-in of {self.model!r}", found.recipes({**values, "t": self.time}), values, list(values))
+
+    def _derive(self) -> Formulas:
+        return self.formulas
+
+    def _summary(self) -> list[str]:
+        return [
+            f"Burn-in of {self.units} units by the rule {self.rule!r}",
+            self.instruction,
+            f"Cost {self.cost:.6g}, against {self.cost_without_burn_in:.6g} without burn-in",
+            f"Normal units rejected {self.false_reject:.4g}, weak units accepted {self.false_accept:.4g}, "
+            f"mean time on test {self.mean_time:.6g}",
+        ]
+
+    def __repr__(self) -> str:
+        table = self.limits.reset_index().to_string(index=False, float_format="{:.6g}".format, na_rep="-")
+        lines = [*self._summary(), *(table.splitlines() if self._times.size > 1 else []), *self.notes]
+        return "\n  ".join(lines)
+
+    def _repr_html_(self) -> str:
+        title, *lines = map(escape, [*self._summary(), *self.notes])
+        table = self.limits.to_html(float_format="{:.6g}".format, na_rep="-") if self._times.size > 1 else ""
+        return f"<div><p><strong>{title}</strong><br>{'<br>'.join(lines)}</p>{table}</div>"
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError("A policy is read-only. Call burn_in again with other arguments.")
+        object.__setattr__(self, name, value)
+
+
+def point(problem: Problem) -> dict[str, float]:
+    """The numbers of the symbols in a policy's formulas."""
+    costs = {"cost_false_reject": problem.cost_false_reject, "cost_false_accept": problem.cost_false_accept}
+    return {**problem.population.weak.values, **costs, "weak_share": problem.population.share}
+
+
+def row(time: float, performance: Performance, **more: Any) -> dict[str, Any]:
+    return {"time": float(time), **more, **{name: getattr(performance, name) for name in MEASURES}}
+
+
+def cheapest(costs: list[float] | Array) -> int:
+    """The first of the costs that are least, up to rounding."""
+    return int(np.argmax(np.asarray(costs) <= np.min(costs) * (1 + 1e-12)))

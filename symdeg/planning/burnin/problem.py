@@ -1,0 +1,177 @@
+"""What a burn-in policy is asked to do, and what it costs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symdeg.errors import AccuracyWarning, ModelError, SymdegWarning, warn
+from symdeg.inference.result import Fit
+from symdeg.models.mixture import MixtureForm
+from symdeg.models.process import Process
+from symdeg.models.stated import is_number
+from symdeg.numeric import Array
+from symdeg.numeric.walks import Exits
+from symdeg.planning.burnin.groups import Group
+from symdeg.symbolic.compiling import Point, compiled
+
+
+class Population(NamedTuple):
+    weak: Group
+    normal: Group
+    share: float
+    """Of weak units."""
+
+    @classmethod
+    def of(cls, given: Any, values: Point | None = None) -> "Population":
+        model = given.model if isinstance(given, Fit) else given
+        form = model._form if isinstance(model, Process) else None
+        if not isinstance(form, MixtureForm) or len(form.groups) != 2:
+            raise ModelError(
+                f"Burn-in needs a mixture of two groups, not {model!r:.80}. "
+                "Give Mixture([weak, normal], weights=...), or a fit such as fit(paths, 'ig-mixture')."
+            )
+        values = {**model._numbers("Burn-in"), **(values or {})}
+        share = float(compiled(form.leading[0]).one(values))
+        return cls(Group(form.groups[0], values), Group(form.groups[1], values), share)
+
+    @property
+    def groups(self) -> tuple[Group, Group]:
+        return self.weak, self.normal
+
+
+class Outcome(NamedTuple):
+    """What happens to one group, on average."""
+
+    wrong: float
+    time: float
+    readings: float
+
+
+@dataclass(frozen=True)
+class Performance:
+    """The expected cost of the whole batch, the chances that a normal unit is rejected and that a weak one is accepted,
+    and a unit's mean time on test. The standard errors are 0 unless the `method` is "simulation"."""
+
+    cost: float
+    false_reject: float
+    false_accept: float
+    mean_time: float
+    method: str = "exact"
+    cost_se: float = 0.0
+    false_reject_se: float = 0.0
+    false_accept_se: float = 0.0
+    mean_time_se: float = 0.0
+
+    def __repr__(self) -> str:
+        def shown(name: str) -> str:
+            error = f" ± {getattr(self, f'{name}_se'):.2g}" * (self.method == "simulation")
+            return f"{name.replace('_', ' ')} {getattr(self, name):.6g}{error}"
+
+        return f"{', '.join(map(shown, MEASURES))} ({self.method})"
+
+
+MEASURES = ("cost", "false_reject", "false_accept", "mean_time")
+
+
+def amount(given: Any, name: str, *, zero: bool = True) -> float:
+    if not (is_number(given) and 0 <= given < math.inf and (zero or given > 0)):
+        fault = "negative" if is_number(given) and given < 0 else "not usable"
+        raise ModelError(
+            f"{name} is {given!r:.40}, which is {fault}. Give a finite number {'of 0 or more' if zero else 'above 0'}."
+        )
+    return float(given)
+
+
+def judged(found: Exits) -> Exits:
+    if not found.error < 1e-3:
+        warn(
+            f"The error rates may be off by {found.error:.1g} of their size, since the steps are very uneven or their "
+            "law very peaked. Inspect less often, or confirm them with simulate().",
+            AccuracyWarning,
+        )
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Process
+    fit: Fit | None
+    inspections: Array
+    units: int
+    cost_false_reject: float
+    cost_false_accept: float
+    cost_per_time: float
+    cost_per_reading: float
+    resolution: float | None
+
+    @cached_property
+    def population(self) -> Population:
+        return Population.of(self.model)
+
+    @property
+    def prior(self) -> float:
+        """The log odds that a new unit is weak."""
+        return math.log(self.population.share) - math.log1p(-self.population.share)
+
+    @property
+    def even_odds(self) -> float:
+        """The log odds of weak at which accepting and rejecting cost the same."""
+        return math.log(self.cost_false_reject / self.cost_false_accept)
+
+    def place(self, time: Any) -> int:
+        """Which inspection is at that time."""
+        near = np.flatnonzero(np.abs(self.inspections - time) <= 1e-9 * time) if is_number(time) else np.zeros(0)
+        if not near.size or not math.isfinite(time):
+            listed = np.array2string(self.inspections, separator=", ", threshold=20, formatter={"all": "{:g}".format})
+            raise ModelError(f"There is no inspection at time {time!r:.40}. Give one of {listed}.")
+        return int(near[0])
+
+    def unit_cost(self, weak: bool, wrong: Any, time: Any, readings: Any) -> Any:
+        loss = self.cost_false_accept if weak else self.cost_false_reject
+        return loss * wrong + self.cost_per_time * time + self.cost_per_reading * readings
+
+    def performance(self, outcomes: Sequence[Outcome], share: float) -> Performance:
+        weak, normal = outcomes
+        cost = share * self.unit_cost(True, *weak) + (1 - share) * self.unit_cost(False, *normal)
+        time = normal.time + share * (weak.time - normal.time)
+        return Performance(float(self.units * cost), float(normal.wrong), float(weak.wrong), float(time))
+
+    def until(self, place: int, wrong: Sequence[float], share: float) -> Performance:
+        """When every unit is read at time 0 and at each inspection up to that one (Morita 2017, equation 5.16)."""
+        return self.performance([Outcome(chance, self.inspections[place], place + 2) for chance in wrong], share)
+
+    def refuse_alike(self) -> None:
+        weak, normal, share = self.population
+        if not 0 < share < 1:
+            raise ModelError(f"The share of weak units is {share:g}, so there is one group. Give one between 0 and 1.")
+        if self.fit is not None and (loose := self.fit._estimates.unbounded):
+            raise ModelError(
+                f"The groups can't be told apart: the data don't determine {', '.join(loose)}. "
+                "Fit more units, or see with compare() whether there are two groups at all."
+            )
+        distance = 0.0
+        for time in self.inspections[::-1]:
+            first, second = weak.wear(time), normal.wear(time)
+            levels = first.quantiles(np.linspace(0.02, 0.98, 25))
+            distance = max(distance, float(np.abs(first.tails(levels)[0] - second.tails(levels)[0]).max()))
+            if distance > 0.05:
+                break
+        if distance < 1e-6:
+            raise ModelError("The groups can't be told apart: their wear has the same law. Give groups that differ.")
+        if distance <= 0.05:
+            warn(
+                f"The groups can hardly be told apart: the laws of their wear differ by at most {distance:.1g}. "
+                "Inspect for longer, or do without burn-in.",
+                SymdegWarning,
+            )
+        (mine, _), (theirs, width) = (group.wear(self.inspections[-1]).bulk for group in (weak, normal))
+        if mine < theirs - 0.25 * width:
+            warn(
+                "The first group is taken as the weak one, but it wears more slowly, so the policy rejects units with "
+                "little wear. If that isn't meant, give Mixture([weak, normal]) in that order.",
+                SymdegWarning,
+            )
