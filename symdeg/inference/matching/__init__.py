@@ -1,0 +1,1 @@
+"""Transform matching: the generalised method of moments on the Laplace transform of the steps (Qin 2017, section 2.4)."""

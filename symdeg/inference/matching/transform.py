@@ -1,0 +1,80 @@
+"""The log transform of a model's wear between two times, and its derived gradient."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdeg.errors import SymdegError
+from symdeg.models.levy import LevyForm
+from symdeg.models.mixture import MixtureForm
+from symdeg.models.process import ProcessForm
+from symdeg.models.sums import SumForm
+from symdeg.numeric import Array
+from symdeg.symbolic.compiling import Compiled, Point, compiled
+from symdeg.symbols import dt, t, w
+
+BEGIN = sp.Symbol("step begin", positive=True)  # no parameter can have this name
+
+
+@lru_cache(maxsize=128)
+def between(form: ProcessForm) -> sp.Expr:
+    """log E exp(-w (Z(t) - Z(BEGIN))). Given its random parameters, each part has stationary steps on its own clock."""
+    if isinstance(form, SumForm):
+        return sp.Add(*(between(part).xreplace({w: c * w}) for part, c in zip(form.parts, form.weights, strict=True)))
+    whole, clock = form.log_transform().expr, form.operational_time()
+    if isinstance(form, MixtureForm):
+        return whole.xreplace({group.log_transform().expr: between(group) for group in form.groups})
+    if clock == t:
+        return whole.xreplace({t: dt})
+    length = clock - clock.xreplace({t: BEGIN})
+    if isinstance(form, LevyForm):
+        return form.log_transform(clocked=False).expr.xreplace({t: length})
+    return whole.xreplace({clock: length})
+
+
+@lru_cache(maxsize=128)
+def _gradient(expr: sp.Expr, free: tuple[sp.Symbol, ...]) -> Compiled | None:
+    """None where the derivative needs a function that we have no kernel for, or an integral that changes sign."""
+    if expr.has(sp.Integral):
+        return None
+    try:
+        slopes = [expr.diff(symbol) for symbol in free]
+        return None if any(slope.has(sp.Derivative) for slope in slopes) else compiled(*slopes)
+    except (SymdegError, sp.core.function.ArgumentIndexError):
+        return None
+
+
+class StepTransform:
+    """A function of the free parameters as a vector, and of a Point that holds w and the steps' times."""
+
+    def __init__(self, form: ProcessForm, fixed: Mapping[str, float], free: Sequence[sp.Symbol]) -> None:
+        self.expr, self.fixed, self.free = between(form), dict(fixed), tuple(free)
+        self.clocked = bool(self.expr.has(BEGIN))
+        self._function, self._slopes = compiled(self.expr), _gradient(self.expr, self.free) if free else None
+
+    def named(self, vector: Any) -> dict[str, Any]:
+        return {**self.fixed, **{symbol.name: value for symbol, value in zip(self.free, vector, strict=True)}}
+
+    def __call__(self, vector: Any, at: Point) -> Array:
+        found = self._function.one({**self.named(vector), **at})
+        return np.real(found) + np.zeros(np.shape(at["w"]))
+
+    def gradient(self, vector: Array, at: Point, sizes: Array) -> Array:
+        """The slope for a move of each parameter by its size, along a last axis."""
+        if self._slopes is not None:
+            slopes = np.broadcast_arrays(at["w"], *self._slopes({**self.named(vector), **at}))[1:]
+            if np.isfinite(found := np.stack(slopes, axis=-1) * sizes).all():
+                return found
+        # As at a first step, where the slope of a power clock at time 0 is 0 log 0.
+        moves = 2e-5 * np.diag(sizes)
+        with np.errstate(invalid="ignore"):
+            return np.stack([self(vector + move, at) - self(vector - move, at) for move in moves], axis=-1) / 4e-5
+
+
+def place(grid: Array, begin: Array, length: Array) -> dict[str, Array]:
+    """The Point for a grid with a row for each of the spans."""
+    begin, length = (column.reshape(-1, *[1] * (grid.ndim - 1)) for column in (begin, length))
+    return {"w": grid, BEGIN.name: begin, "t": begin + length, "dt": length}
