@@ -8,6 +8,7 @@ from scipy import special
 
 from symdeg.data import Paths
 from symdeg.data.threshold import first_crossings
+from symdeg.errors import NotAvailableError
 from symdeg.inference.rounding import Gauge
 from symdeg.inference.rows import Rows, on_clock
 from symdeg.inference.units import effect_moments, group_probabilities, unit_sums
@@ -154,14 +155,26 @@ def _failures(fit: "Fit", threshold: float | str) -> Finding:
     return Finding("failures", observed, p, p >= LEVEL, detail)
 
 
+def _transform(fit: "Fit") -> Finding | None:
+    if fit._estimates.matching is None or not fit.overidentification.df:
+        return None
+    statistic, _, p = fit.overidentification
+    detail = f"The model's transform {'matches' if p >= LEVEL else 'differs from'} that of the steps."
+    return Finding("over-identification", statistic, p, p >= LEVEL, detail)
+
+
 def findings(fit: "Fit", threshold: float | str | None) -> list[Finding]:
     """Those of the checks for which there are enough data."""
-    values = scores(fit.model, fit.paths)
+    try:
+        values = scores(fit.model, fit.paths)
+    except NotAvailableError:  # a model known only by its transform has no residuals
+        values = np.full(len(fit.paths.steps), np.nan)
     finite = np.isfinite(values)
     found = (
         None if fit._gauge else _shape(values[finite]),  # rounded steps have no continuous shape to test
         _trend(values[finite], fit.paths.steps.end[finite]),
         _differences(fit),
+        _transform(fit),
         None if threshold is None else _failures(fit, threshold),
     )
     return [finding for finding in found if finding is not None]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -31,6 +31,8 @@ class Estimates(NamedTuple):
     unbounded: tuple[str, ...] = ()
     """Parameters that lie on a boundary, or that the data can't tell."""
     warnings: tuple[str, ...] = ()
+    matching: Any = None
+    """The moment conditions of a fit by transform matching."""
 
 
 class Search:

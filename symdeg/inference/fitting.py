@@ -9,6 +9,7 @@ from symdeg.data import Paths
 from symdeg.errors import DataError, FitWarning, ModelError, warn
 from symdeg.inference.catalog import named
 from symdeg.inference.estimation import Search, maximum_likelihood, method_of_moments
+from symdeg.inference.matching.estimator import OPTIONS, transform_matching
 from symdeg.inference.result import Fit
 from symdeg.inference.rounding import Gauge
 from symdeg.inference.statistics import Statistics
@@ -16,7 +17,7 @@ from symdeg.models.accelerated import Accelerated, check_stress
 from symdeg.models.process import Process
 from symdeg.models.stated import parameters
 
-METHODS = ("ml", "moments")
+METHODS = ("ml", "moments", "gmm")
 
 
 def template(model: str | Process, fixed: Mapping[str, float] | None = None) -> Process:
@@ -39,7 +40,8 @@ def fit(
 ) -> Fit:
     """Fit a named model, or any process: its symbols are estimated, and its numbers and those in `fixed` are held.
 
-    `method` is "ml" for maximum likelihood, or "moments".
+    `method` is "ml" for maximum likelihood, "moments", or "gmm" for transform matching, which needs no likelihood and
+    takes the options `grid` and `weights`.
 
     `link` is "arrhenius", "power" or "exponential", for an accelerated test; the other parameters are then those at the
     lowest tested stress. `rounded` says whether to treat the readings as rounded to the gauge's resolution. Left out, they
@@ -68,15 +70,17 @@ def quiet_fit(
         raise DataError(f"fit takes Paths, not a {type(paths).__name__}. Get them from symdeg.read or symdeg.Paths.")
     if method not in METHODS:
         raise ModelError(f"There is no method {method!r}. Use one of {', '.join(METHODS)}.")
-    if options:
-        raise ModelError(f"method={method!r} takes no option {min(options)!r}. Leave it out.")
+    if unknown := options.keys() - (OPTIONS if method == "gmm" else ()):
+        raise ModelError(f"method={method!r} takes no option {min(unknown)!r}. Leave it out.")
     process = template(_linked(paths, template(model), link, method), fixed)
     form, held = process._form, process._values
     free = [symbol for symbol in parameters(form) if symbol.name not in held]
-    _check_suits(paths, process, free)
+    _check_suits(paths, process, free, method)
     gauge = _gauge(paths, process, rounded) if method == "ml" and isinstance(paths, Paths) else None
     if method == "moments":
         estimates = method_of_moments(form, paths, held, free)
+    elif method == "gmm":
+        estimates = transform_matching(process, paths, free, **options)
     else:
         estimates = maximum_likelihood(Search(form, paths.steps, held, free, gauge))
     estimates = estimates._replace(warnings=(*estimates.warnings, *_ignored_stress(paths, process)))
@@ -116,15 +120,15 @@ def _gauge(paths: Paths, process: Process, rounded: bool | None) -> Gauge | None
     return Gauge.of(paths)
 
 
-def _check_suits(paths: Paths, process: Process, free: list[Any]) -> None:
+def _check_suits(paths: Paths, process: Process, free: list[Any], method: str = "ml") -> None:
     steps, form = paths.steps, process._form
-    likelihood = form.likelihood()
+    additive = not form.units_differ() if method == "gmm" else form.likelihood().additive
     if len(steps) <= len(free):
         raise DataError(
             f"There are too few readings: {len(steps)} steps for {len(free)} parameters. Give at least {len(free) + 1} "
             "steps, or fit a model with fewer parameters."
         )
-    if free and paths.n_units < 2 and not likelihood.additive:
+    if free and paths.n_units < 2 and not additive:
         raise DataError("One unit can't show how units differ. Give more units, or fit 'gamma', 'ig' or 'wiener'.")
     if isinstance(process, Accelerated) and process._form.coefficient.has(*free) and np.ptp(np.asarray(steps.stress)) == 0:
         raise DataError("All readings are at one stress, so its effect can't be told. Add a stress, or hold it with fixed=.")

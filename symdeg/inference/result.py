@@ -1,6 +1,7 @@
 """`Fit`: a model fitted to paths, and what follows from it."""
 
 import math
+from collections.abc import Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,9 @@ from symdeg.symbolic.formula import Formulas
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from symdeg.inference.matching.estimator import Matching
+    from symdeg.inference.matching.uncertainty import Overidentification
 
 
 class Fit:
@@ -56,6 +60,20 @@ class Fit:
     def observations(self) -> str:
         """What the likelihood is of."""
         return "rounded " * bool(self._gauge) + self.model._form.likelihood().observations
+
+    @property
+    def overidentification(self) -> "Overidentification":
+        """For method="gmm": the statistic, df and p_value of the test that the model's transform matches the data's."""
+        return self._matching().overidentification
+
+    def criterion(self, values: Mapping[str, float] | None = None) -> float:
+        """For method="gmm": what the fit minimised, under its last weights, at the estimate or at other values."""
+        return self._matching().criterion(self.params if values is None else values)
+
+    def _matching(self) -> "Matching":
+        if self._estimates.matching is None:
+            raise ModelError("This fit has no moment conditions. Fit the model with method='gmm'.")
+        return self._estimates.matching
 
     def _refit(self, steps: Steps) -> Estimates:
         """Maximum likelihood on other steps, starting from this fit's estimates."""
