@@ -9,11 +9,12 @@ from symdeg.errors import NotAvailableError
 from symdeg.passage.saddlepoint import phase, saddlepoint_tail
 from symdeg.symbolic.budget import within_budget
 from symdeg.symbolic.derivation import Derivation
-from symdeg.symbolic.functions import NormalCdf
+from symdeg.symbolic.functions import InfiniteUnless, KummerMoment, LogKummer, LogNearOne, NormalCdf
 from symdeg.symbolic.precise import context, precise_function, probes
 from symdeg.symbols import t, w, x
 
 Recipes = dict[str, Callable[[], Derivation]]
+NO_VARIANCE = "The Birnbaum-Saunders approximation needs a finite variance. Use method='inversion'."
 
 
 def numerical_derivative(expr: sp.Expr, symbol: sp.Symbol, order: int = 1) -> Callable[[Any, Mapping[str, Any]], Any]:
@@ -24,6 +25,8 @@ def numerical_derivative(expr: sp.Expr, symbol: sp.Symbol, order: int = 1) -> Ca
 
 def _at_origin(derivative: sp.Expr, log: sp.Expr, order: int) -> sp.Expr:
     """The limit at w = 0. A cumulant of a positive law that isn't finite is +infinity."""
+    if log.has(sp.Integral, LogKummer):
+        return sp.Add(*(_by_moments(term, order) for term in sp.Add.make_args(log)))
     value = sp.powsimp(derivative, combine="exp", deep=True).xreplace({w: sp.S.Zero})
     if any(power.base == 0 for power in value.atoms(sp.Pow)):  # 0**(index - k), for an index below 1
         return sp.oo
@@ -34,7 +37,32 @@ def _at_origin(derivative: sp.Expr, log: sp.Expr, order: int) -> sp.Expr:
         ):
             raise NotAvailableError("SymPy could not finish the limit at w = 0.")
         value = sp.factor(value)
-    return sp.oo if value.has(sp.zoo, sp.oo, -sp.oo) else value if value.has(sp.Integral) else sp.factor_terms(value)
+    return sp.oo if value.has(sp.zoo, sp.oo, -sp.oo) else sp.factor_terms(value)
+
+
+def _by_moments(log: sp.Expr, order: int) -> sp.Expr:
+    """The cumulant of one independent part. It is infinite if any moment in it is, whatever their signs."""
+    derivative = (-1) ** order * log.diff(w, order)
+    if not log.has(sp.Integral, LogKummer):
+        return _at_origin(derivative, log, order)
+    value = derivative.xreplace({w: sp.S.Zero}).replace(LogKummer, lambda *_: sp.S.Zero)
+    value = value.replace(lambda node: isinstance(node, sp.Integral) and node.function == 0, lambda _: sp.S.Zero)
+    margins = {m.args[2] - order for m in value.atoms(KummerMoment)}
+    if any(margin.is_nonpositive for margin in margins):
+        return sp.oo
+    # The moments of a ratio of gamma variables.
+    value = value.replace(KummerMoment, lambda n, a, k, _: sp.Mul(*((a + j) / (k - 1 - j) for j in range(n))))
+    bare = value.replace(sp.Integral, lambda body, *_: body)
+    if bare.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or any(power.base == 0 for power in bare.atoms(sp.Pow)):
+        return sp.oo
+    if not value.has(sp.Integral):
+        value = sp.factor(value)
+    elif log.has(LogNearOne):
+        integrals = {found for found in value.atoms(sp.Integral) if found.free_symbols <= value.free_symbols}
+        margins.add(1 / sp.Add(*(found**2 for found in integrals)))
+    for margin in sorted(margins, key=str):
+        value = InfiniteUnless(margin, value)
+    return value
 
 
 def cumulants(log_transform: Derivation, count: int = 4) -> Derivation:
@@ -46,7 +74,8 @@ def cumulants(log_transform: Derivation, count: int = 4) -> Derivation:
         "Let w go to 0", lambda slopes: sp.ImmutableMatrix([_at_origin(d, log, k + 1) for k, d in enumerate(slopes)])
     )
     finite = [k for k in range(count) if found.expr[k] != sp.oo]
-    if not finite or log.has(sp.Integral):
+    shapes = [part.args[1] for part in log.atoms(LogKummer)]
+    if not finite or log.has(sp.Integral) or not all(k.is_Symbol or k.is_number for k in shapes):
         return found
 
     def reference(ctx: Any, at: Mapping[str, Any]) -> list[Any]:
@@ -59,6 +88,7 @@ def cumulants(log_transform: Derivation, count: int = 4) -> Derivation:
         reference,
         quantity=lambda vector: vector.extract(finite, [0]),
         symbols=frozenset(log.free_symbols),
+        points=[{k.name: count + more for k in shapes if k.is_Symbol} for more in (1.3, 2.6)],  # where moments exist
     )
 
 
@@ -105,7 +135,7 @@ def birnbaum_saunders_cdf(log_transform: Derivation) -> Derivation:
     """The central limit theorem applied to Z(t) (Qin 2017, section 3.2.3)."""
     two = cumulants(log_transform, 2)
     if sp.oo in two.expr:
-        raise NotAvailableError("The Birnbaum-Saunders approximation needs a finite variance. Use method='inversion'.")
+        raise NotAvailableError(NO_VARIANCE)
     if two.expr[1] == 0:
         raise NotAvailableError("The Birnbaum-Saunders approximation needs some randomness. Use method='inversion'.")
     return two.then("Take Z(t) as normal with that mean and variance", lambda k: NormalCdf((k[0] - x) / sp.sqrt(k[1])))
@@ -128,11 +158,20 @@ def birnbaum_saunders(log_transform: Derivation) -> Derivation:
     )
 
 
+def _exponentiated(log: sp.Expr) -> sp.Expr:
+    log = log.replace(LogNearOne, lambda plain, _: plain).replace(
+        LogKummer, lambda *args: sp.log(KummerMoment(0, *args))
+    )
+    factors = [term.args[0] for term in sp.Add.make_args(log) if isinstance(term, sp.log)]
+    rest = sp.Add(*(term for term in sp.Add.make_args(log) if not isinstance(term, sp.log)))
+    if not factors:
+        return sp.exp(log, evaluate=False)
+    return sp.Mul(*factors, sp.exp(rest))
+
+
 def transform_recipes(log_transform: Callable[[], Derivation]) -> Recipes:
     return {
-        "laplace_transform": lambda: log_transform().then(
-            "Exponentiate", lambda log: log.args[0] if isinstance(log, sp.log) else sp.exp(log, evaluate=False)
-        ),
+        "laplace_transform": lambda: log_transform().then("Exponentiate", _exponentiated),
         "cumulants": lambda: cumulants(log_transform()),
         "saddlepoint_equation": lambda: saddlepoint_equation(log_transform()),
         "saddlepoint": lambda: saddlepoint(log_transform()),

@@ -15,13 +15,16 @@ from symdeg.passage.averages import Averaged
 from symdeg.passage.route import Closed, Route
 from symdeg.passage.transform import Transform
 from symdeg.symbolic import rules
-from symdeg.symbolic.compiling import Point
+from symdeg.symbolic.compiling import Point, compiled
 from symdeg.symbolic.derivation import Derivation
+from symdeg.symbolic.functions import LogGammaRatio, LogKummer, LogNearOne, Special
 from symdeg.symbolic.parsing import parameter
-from symdeg.symbols import t, x
+from symdeg.symbols import t, w, x
 
 if TYPE_CHECKING:
     from symdeg.models.levy import LevyForm
+
+Effects = tuple[tuple[sp.Symbol, LawForm], ...]
 
 
 def floor(form: "LevyForm", symbol: sp.Symbol) -> float:
@@ -91,13 +94,60 @@ def _conditional(form: "LevyForm") -> Derivation:
     return form.exponent().then("Multiply by -t, for the logarithm of the transform of Z(t)", lambda phi: -t * phi)
 
 
+def _by_rule(log: sp.Expr, symbol: sp.Symbol, law: LawForm) -> rules.Match | None:
+    """A rule serves if the law isn't cut off, and if its result can be evaluated for complex w."""
+    if law.support != (rules.POSITIVE if symbol.is_positive else rules.REAL):
+        return None
+    given = (log, symbol, law.log_density(symbol), law.support)
+    match = rules.log_mean_power(*given) or rules.log_mean(*given)
+    if match is None:
+        return None
+    result = match.result.replace(lambda f: isinstance(f, LogGammaRatio) and f.args[1] == 0, lambda _: sp.S.Zero)
+    return None if any(f.has(w) and not f.complex for f in result.atoms(Special)) else match._replace(result=result)
+
+
+def _by_quadrature(log: sp.Expr, symbol: sp.Symbol, law: LawForm) -> sp.Expr:
+    low, high = law.support
+    density, cut = sp.exp(law.log_density(symbol), evaluate=False), bool(symbol.is_positive and low != 0)
+    limits = (symbol, sp.Max(low, 0) if cut else low, high)
+    mass = sp.Integral(density, limits) if cut else sp.S.One
+    outside, inside = log.as_independent(symbol, as_Add=True)
+    unit = sp.exp(inside, evaluate=False)
+    whole, lack = (sp.Integral(term * density, limits) / mass for term in (unit, 1 - unit))
+    return outside + LogNearOne(sp.log(whole), lack)
+
+
+def averaged(log: Derivation, effects: Effects) -> Derivation:
+    """The log transform over all units, from that of one."""
+    left = []
+    for symbol, law in effects:
+        if not log.expr.has(symbol):
+            continue
+        if (match := _by_rule(log.expr, symbol, law)) is None:
+            left.append((symbol, law))
+            continue
+        defining = sp.log(law.mean_of(sp.exp(log.expr, evaluate=False), symbol))
+        log = log.found(f"Average the transform over {symbol} by {match.rule}", match.result)
+        log = log.checked("the defining integral", defining)
+    for symbol, law in left:
+        action = f"No rule fits the average over {symbol}, so it is left to quadrature"
+        log = log.found(action, _by_quadrature(log.expr, symbol, law))
+    return log
+
+
 @lru_cache(maxsize=512)
 def log_transform(form: "LevyForm") -> Derivation:
-    log = _conditional(form)
-    if not form.effects:
-        return log
-    plain = log.then("Exponentiate", lambda log: sp.exp(log, evaluate=False))
-    return _integrals(plain, form.effects).then("Take the logarithm", sp.log)
+    return averaged(_conditional(form), form.effects)
+
+
+@lru_cache(maxsize=512)
+def wear_transform(log: sp.Expr, drift: sp.Expr, effects: Effects) -> Transform:
+    """Over all units, from one unit's drift and the log transform of the rest. A drift that varies stays in."""
+    if not effects:
+        return passage.wear_transform(log, drift)
+    fixed, varying = sp.expand_mul(drift).as_independent(*(symbol for symbol, _ in effects), as_Add=True)
+    log -= varying * w
+    return Transform.of_wear(averaged(Derivation.start("One unit", log), effects).expr, fixed, log)
 
 
 def route(form: "LevyForm", method: str, values: Point) -> Route:
@@ -114,25 +164,40 @@ def route(form: "LevyForm", method: str, values: Point) -> Route:
             raise NotAvailableError(f"{reason} Use method='inversion'.") from None
         inner = Closed(cdf.expr, sf.expr)
     elif method == "birnbaum-saunders":
-        inner = _birnbaum_saunders(form)
+        return birnbaum_saunders(log_transform(form), typical)
     else:
-        inner = passage.transform_route(_transform(form, diffusion, typical), method, typical)
+        # Inverting for each value of a parameter keeps the far tails. An approximation is applied to the average instead.
+        left, inside = (left, ()) if method == "inversion" else ((), left)
+        inner = passage.transform_route(_transform(form, diffusion, typical, inside), method, typical)
     for symbol, law in left:
         inner = Averaged(inner, law.spread(symbol, sp.S(floor(form, symbol)) if not symbol.is_positive else sp.S.Zero))
     return inner
 
 
+def birnbaum_saunders(log: Derivation, values: Point) -> Route:
+    route, variance = _normal(log.expr)
+    if variance is not None and not compiled(variance).one({**values, "t": 1.0}) < np.inf:
+        raise NotAvailableError(derivations.NO_VARIANCE)
+    return route
+
+
 @lru_cache(maxsize=512)
-def _birnbaum_saunders(form: "LevyForm") -> Route:
-    cdf = derivations.birnbaum_saunders_cdf(_conditional(form)).expr
-    return Closed(cdf, cdf.func(-cdf.args[0]), "birnbaum-saunders")
+def _normal(log: sp.Expr) -> tuple[Route, sp.Expr | None]:
+    """The route, and the variance if only the numbers can tell whether it is finite."""
+    start = Derivation.start("The log transform", log)
+    cdf = derivations.birnbaum_saunders_cdf(start).expr
+    variance = derivations.cumulants(start, 2).expr[1] if log.has(sp.Integral, LogKummer) else None
+    return Closed(cdf, cdf.func(-cdf.args[0]), "birnbaum-saunders"), variance
 
 
-def _transform(form: "LevyForm", diffusion: bool, typical: Point) -> Transform:
+def _transform(form: "LevyForm", diffusion: bool, typical: Point, effects: Effects) -> Transform:
     drift, _, jumps = triplet(form.exponent().expr)
     if not diffusion:
-        return passage.wear_transform(-t * jumps, t * drift)
+        return wear_transform(-t * jumps, t * drift, effects)
     if drift.has(*form.bound()) or known(drift, typical) <= 0:  # type: ignore[operator]
         raise NotAvailableError("Unless the drift is fixed and positive, some units never fail. Use method='closed'.")
     slots = {parameter(symbol.name): slot for symbol, slot in form.mapping.items()}
-    return Transform.of_passage_time(-x * passage.passage_exponent(form.family).expr.xreplace(slots))
+    log = -x * passage.passage_exponent(form.family).expr.xreplace(slots)
+    return Transform.of_passage_time(
+        averaged(Derivation.start("One unit", log), effects).expr, log if effects else None
+    )

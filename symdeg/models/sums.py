@@ -1,6 +1,7 @@
 """Weighted sums of independent processes, as when several sensors watch one part (Qin 2017, chapter 2)."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from symdeg.errors import ModelError, NotAvailableError
-from symdeg.models import derivations, passage
+from symdeg.models import derivations, effects, passage
 from symdeg.models.derivations import Recipes
 from symdeg.models.evidence import Evidence, Targets
 from symdeg.models.exponents import triplet
@@ -19,11 +20,13 @@ from symdeg.models.likelihood import UnitLikelihood
 from symdeg.models.process import Process, ProcessForm
 from symdeg.models.stated import Binder, Parameter, Stated, known, parameters, show
 from symdeg.numeric import Array
-from symdeg.passage.route import Closed, Route
+from symdeg.passage.addition import Added, Refined
+from symdeg.passage.averages import Averaged
+from symdeg.passage.route import Route, mapped
 from symdeg.passage.simulation import Walk
 from symdeg.symbolic.compiling import Point, compiled
 from symdeg.symbolic.derivation import Derivation
-from symdeg.symbols import t, w
+from symdeg.symbols import t, w, x
 
 _WEIGHT = Parameter("weight")
 
@@ -69,21 +72,46 @@ class SumForm(ProcessForm):
         single = self.single()
         if self.falls(values) and not (single and single.resolved().family.marginal):
             raise NotAvailableError(passage.FALLS)
-        if single is not None:
+        varying = tuple(effect for part in self.parts for effect in part.effects)
+        if single is not None and (method == "closed" or not varying or self.falls(values)):
             return single.route(method, values)
         if method == "closed":
             raise NotAvailableError(
                 "A sum of processes on different clocks has no closed form. Use method='inversion'."
             )
+        typical = {name: value for part in self.parts for name, value in part.typical(values).items()}
+        typical["t"] = self.typical_time(values["x"], values)
         if method == "birnbaum-saunders":
-            cdf = derivations.birnbaum_saunders_cdf(self.log_transform()).expr
-            return Closed(cdf, cdf.func(-cdf.args[0]), method)
+            return effects.birnbaum_saunders(self.log_transform(), typical)
         log = drift = sp.S.Zero
         for part, weight in zip(self.parts, self.weights, strict=True):
             own = triplet(part.exponent().expr)
             log, drift = log - part.clock * own.jumps.xreplace({w: weight * w}), drift + weight * own.drift * part.clock
-        typical = {**values, "t": self.typical_time(values["x"], values)}
-        return passage.transform_route(passage.wear_transform(log, drift), method, typical)
+        route = passage.transform_route(effects.wear_transform(log, drift, varying), method, typical)
+        if method != "inversion" or not varying:
+            return route
+        # A heavy tail is a small singular part of the averaged transform, so far out it is lost to rounding.
+        if len(varying) == 1:
+            ((symbol, law),) = varying
+            unit = passage.transform_route(passage.wear_transform(log, drift), method, typical)
+            return Refined(route, Averaged(unit, law.spread(symbol, sp.S.Zero if symbol.is_positive else -sp.oo)))
+        added = self._added(values)
+        return route if added is None else Refined(route, added)
+
+    def _added(self, values: Point) -> Route | None:
+        """The convolution of up to three parts, all but one of which have a closed law. More would take too long."""
+        tails = {}
+        for i, (part, weight) in enumerate(zip(self.parts, self.weights, strict=True)):
+            with suppress(NotAvailableError):
+                if not (tail := part.tails(True).expr).has(sp.Integral, sp.ceiling):
+                    tails[i] = tail.xreplace({x: x / weight})
+        last, *others = sorted(range(len(self.parts)), key=lambda i: i in tails)
+        if len(others) > 2 or not all(i in tails for i in others):
+            return None
+        route = mapped(self.parts[last].best_route(values), {x: x / self.weights[last]})
+        for i in others:
+            route = Added(tails[i], route)
+        return route
 
     def typical_time(self, level: float, values: Point) -> float:
         weights = compiled(*self.weights)(values)

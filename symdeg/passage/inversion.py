@@ -8,6 +8,7 @@ from symdeg.errors import NotAvailableError
 from symdeg.numeric import Array
 from symdeg.numeric.inversion import Saddle, find_saddle, invert
 from symdeg.numeric.logs import Estimate, choose, complement
+from symdeg.numeric.trapezoid import collected
 from symdeg.passage.route import Quantity, Route
 from symdeg.passage.transform import Transform
 from symdeg.symbolic.compiling import Point, take
@@ -63,7 +64,8 @@ class Inversion(TransformRoute):
             sign = np.where(log.real > 0, 1.0, -1.0)
             return np.where(sign > 0, log, 0.0), np.expm1(-sign * log) * (sign / w)
 
-        saddle = find_saddle(lower, position, np.zeros(position.size))
+        with collected():  # a saddlepoint need not be exact
+            saddle = find_saddle(lower, position, np.zeros(position.size))
         small = saddle.approximation(position) < -0.7
         found = Estimate(np.empty(position.size), np.empty(position.size))
         if (index := np.flatnonzero(small)).size:
@@ -79,4 +81,21 @@ class Inversion(TransformRoute):
         return choose(small == (quantity == transform.below), found, complement(found))
 
     def _invert(self, transform: Any, position: Array, edge: Array, saddle: Saddle | None = None) -> Estimate:
-        return invert(transform, position, edge, saddle, self.bends, self.reach)
+        if not self.transform.by_quadrature:
+            return invert(transform, position, edge, saddle, self.bends, self.reach)
+        noise = np.full(position.size, -np.inf)
+
+        def watched(w: Any, index: Any) -> tuple[Any, Any]:
+            """Adds up what the quadrature's errors at the nodes can do to the contour integral."""
+            with collected() as errors:
+                log, factor = transform(w, index)
+            if np.iscomplexobj(w):
+                error = np.minimum(sum(errors), 1.0) * np.maximum(np.abs(log), 1.0)
+                lengths = np.abs(factor * np.gradient(w, axis=0)) / np.pi
+                sizes = np.nan_to_num((log + w * position[index]).real + np.log(error * lengths), nan=-np.inf)
+                earlier = np.where(w[0].imag == 0, -np.inf, noise[index])  # each contour starts on the real axis
+                noise[index] = np.logaddexp(earlier, np.logaddexp.reduce(sizes, axis=0))
+            return log, factor
+
+        found = invert(watched, position, edge, saddle, self.bends, self.reach)
+        return Estimate(found.log, found.error + np.where(found.error < 0.5, np.fmin(np.exp(noise - found.log), 40), 0))

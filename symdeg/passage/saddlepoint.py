@@ -9,6 +9,7 @@ import sympy as sp
 from symdeg.numeric import Array
 from symdeg.numeric.logs import Estimate, choose, complement
 from symdeg.numeric.roots import increasing_root
+from symdeg.numeric.trapezoid import collected
 from symdeg.passage.inversion import TransformRoute
 from symdeg.passage.route import Quantity, differenced_density
 from symdeg.passage.transform import Transform
@@ -64,6 +65,10 @@ class _Approximation(TransformRoute):
     def log(self, quantity: Quantity, at: Point) -> Estimate:
         return differenced_density(self, at) if quantity == "pdf" else super().log(quantity, at)
 
+    def _slope(self, values: Array, at: Point) -> Array:
+        with collected():  # a search may try absurd tilts; the quadratures at its end do warn
+            return self.transform.derivatives(values, at, range(1, 2))[0]
+
     def _derivatives(self, values: Array, at: Point, highest: int) -> dict[str, Array]:
         return dict(zip(map(str, _K), self.transform.derivatives(values, at, range(highest + 1)), strict=False))
 
@@ -82,8 +87,7 @@ class Saddlepoint(_Approximation):
     def inside(self, quantity: Quantity, at: Point, position: Array) -> Estimate:
         def excess(u: Array, index: Any) -> Array:
             values = np.exp(u) / position[index]
-            (slope,) = self.transform.derivatives(values, take(at, index), range(1, 2))
-            return -np.log((1 / values - slope) / position[index])
+            return -np.log((1 / values - self._slope(values, take(at, index))) / position[index])
 
         saddle = np.exp(increasing_root(excess, np.ones(position.size), 1.0, limit=300)) / position
         point = {"w": saddle, "x": position, **self._derivatives(saddle, at, 2 * self.order)}
@@ -108,8 +112,7 @@ class LugannaniRice(_Approximation):
 
         def excess(u: Array, index: Any) -> Array:
             values = edge[index] + unit[index] * np.exp(u)
-            (slope,) = self.transform.derivatives(values, take(at, index), range(1, 2))
-            return -np.log(-slope / position[index])
+            return -np.log(-self._slope(values, take(at, index)) / position[index])
 
         root = increasing_root(excess, np.zeros(position.size), 0.5, limit=300)
         tilt = edge + unit * np.exp(root)

@@ -6,30 +6,12 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.str import StrPrinter
 
 from symdeg.symbolic.lowering import KERNELS, lower
+from symdeg.symbolic.printing import lambdified
 
 Point = Mapping[str, Any]
 """Numbers or arrays, by the name of their symbol."""
-
-
-class _Printer(StrPrinter):
-    """Lowered expressions hold only arithmetic and calls, so Python's own syntax nearly serves."""
-
-    def _print_Float(self, number: sp.Expr) -> str:
-        return repr(float(number)) if np.isfinite(float(number)) else f"float('{float(number)}')"
-
-    _print_Rational = _print_Half = _print_Pi = _print_Exp1 = _print_EulerGamma = _print_Float
-    _print_Infinity = _print_NegativeInfinity = _print_NaN = _print_Integer = _print_Float
-
-    def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
-        base = self.parenthesize(power.base, PRECEDENCE["Pow"], strict=False)
-        if power.exp in (sp.S.Half, -sp.S.Half, -1):
-            root = base if power.exp == -1 else f"sqrt({base})"
-            return root if power.exp > 0 else f"(1/{root})"
-        return f"{base}**({self._print(power.exp)})"
 
 
 class Compiled:
@@ -39,13 +21,7 @@ class Compiled:
         self.exprs = exprs
         symbols = set().union(*(expr.free_symbols for expr in exprs))
         self.names = sorted({symbol.name for symbol in symbols})
-        # Users' names never reach the generated code, where they could shadow a kernel or be a keyword.
-        arguments = [sp.Symbol(f"_{i}") for i in range(len(self.names))]
-        renamed = {symbol: arguments[self.names.index(symbol.name)] for symbol in symbols}
-        lowered = [lower(expr).xreplace(renamed) for expr in exprs]
-        self._function = sp.lambdify(
-            arguments, lowered, modules=[KERNELS], printer=_Printer(), cse=_cse, use_imps=False, docstring_limit=0
-        )
+        self._function = lambdified(list(map(sp.Symbol, self.names)), list(map(lower, exprs)), KERNELS)
 
     def __call__(self, at: Point) -> list[Any]:
         """The values. One that doesn't depend on an array stays a scalar."""
@@ -58,10 +34,6 @@ class Compiled:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return compiled, self.exprs
-
-
-def _cse(exprs: list[sp.Expr]) -> Any:
-    return sp.cse(exprs, symbols=sp.numbered_symbols("_common"), order="none")
 
 
 @lru_cache(maxsize=2048)

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import mpmath
+import numpy as np
 import sympy as sp
-from scipy.special import log_ndtr
+from scipy.special import log1p, log_ndtr
 
-from symdeg.numeric import precise, special
+from symdeg.numeric import kummer, precise, special
 
 
 class Special(sp.Function):
@@ -22,6 +23,8 @@ class Special(sp.Function):
     letter: ClassVar[str]
     logarithmic: ClassVar[bool] = True
     """Whether the function is positive and its kernel returns the logarithm."""
+    complex: ClassVar[bool] = False
+    """Whether the kernel takes complex arguments."""
 
     def slopes(self) -> tuple[sp.Expr | None, ...]:
         """The partial derivatives, with None for one that we have no kernel for."""
@@ -178,6 +181,87 @@ class LogBesselKSlope(Special):
     """The derivative of log K(v, z) in v."""
 
     kernel, twin, letter, logarithmic = special.log_bessel_k_dv, precise.log_bessel_k_dv, r"\partial_1 \log K", False
+
+
+class KummerMoment(Special):
+    """M(n, a, k, z) = (a)_n Γ(a + k) / Γ(k) U(a + n, 1 - k + n, z), with Kummer's U.
+
+    It is E Y**n exp(-z Y), for the ratio Y of gamma variables of shapes a and k.
+    """
+
+    kernel, twin, complex = kummer.log_kummer_moment, kummer.kummer_moment, True
+
+    def slopes(self) -> tuple[sp.Expr | None, ...]:
+        n, a, k, z = self.args
+        return None, None, None, -KummerMoment(n + 1, a, k, z)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        n, a, k, z = self.args
+        scale = sp.rf(a, n) * sp.gamma(a + k) / sp.gamma(k)
+        product = rf"\left[{printer._print(scale)} U\left({', '.join(map(printer._print, (a + n, 1 - k + n, z)))}\right)\right]"
+        return product if exp is None else f"{product}^{{{exp}}}"
+
+
+class LogKummer(Special):
+    """log(Γ(a + k) / Γ(k) U(a, 1 - k, z)), which keeps its relative accuracy as it goes to 0 with z."""
+
+    kernel = staticmethod(lambda a, k, z: kummer.log_kummer_moment(0, a, k, z))
+    twin, logarithmic, complex = kummer.log_kummer, False, True
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        a, k, z = self.args
+        if argindex == 3:
+            return -KummerMoment(1, a, k, z) / KummerMoment(0, a, k, z)
+        return (LogKummerShapeSlope, LogKummerEffectSlope)[argindex - 1](a, k, z)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        log = rf"\log{printer._print(KummerMoment(0, *self.args))}"
+        return log if exp is None else rf"\left({log}\right)^{{{exp}}}"
+
+
+class LogKummerShapeSlope(Special):
+    """The derivative of LogKummer(a, k, z) in a."""
+
+    kernel, letter, logarithmic, complex = kummer.log_kummer_da, r"\partial_1 \log M", False, True
+    twin = staticmethod(lambda ctx, a, k, z: ctx.diff(lambda v: kummer.log_kummer(ctx, v, k, z), a))
+
+
+class LogKummerEffectSlope(Special):
+    """The derivative of LogKummer(a, k, z) in k."""
+
+    kernel, letter, logarithmic, complex = kummer.log_kummer_dk, r"\partial_2 \log M", False, True
+    twin = staticmethod(lambda ctx, a, k, z: ctx.diff(lambda v: kummer.log_kummer(ctx, a, v, z), k))
+
+
+class LogNearOne(Special):
+    """log L, given both log L and 1 - L. The second has the digits where L is near 1."""
+
+    kernel = staticmethod(lambda log, lack: np.where(np.abs(lack) < 0.5, log1p(-lack), log))
+    twin = staticmethod(lambda ctx, log, lack: ctx.log1p(-lack) if abs(lack) < 0.5 else log)
+    letter, logarithmic, complex = r"\operatorname{logeither}", False, True
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return self.args[0].diff(symbol)
+
+
+class InfiniteUnless(Special):
+    """The second argument where the first is positive, and infinity elsewhere: a moment that may not exist."""
+
+    kernel = staticmethod(lambda margin, value: np.where(margin <= 0, np.inf, value))
+    twin = staticmethod(lambda ctx, margin, value: value if margin > 0 else ctx.inf)
+    logarithmic = False
+
+    @classmethod
+    def eval(cls, margin: sp.Expr, value: sp.Expr) -> sp.Expr | None:
+        return (value if margin > 0 else sp.oo) if margin.is_Number else None
+
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        return sp.S.Zero, sp.S.One
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        margin, value = map(printer._print, self.args)
+        cases = rf"\begin{{cases}} {value} & {margin} > 0 \\ \infty & \text{{otherwise}} \end{{cases}}"
+        return cases if exp is None else rf"\left({cases}\right)^{{{exp}}}"
 
 
 _STOCK: dict[type, Callable[..., sp.Expr]] = {

@@ -1,7 +1,8 @@
 """Lower an expression to arithmetic and calls of array kernels, working in logarithms wherever a part could overflow."""
 
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from sympy.codegen.cfunctions import expm1, log1p
 from symdeg.errors import NotAvailableError
 from symdeg.symbolic.cancellation import without_cancellation
 from symdeg.symbolic.functions import Special, with_our_functions
+from symdeg.symbolic.integrals import IntegralKernel, branch_arguments, is_laplace
+from symdeg.symbolic.printing import lambdified
 from symdeg.symbols import t, w
 
 
@@ -50,6 +53,8 @@ KERNELS: dict[str, Callable[..., Any]] = {
     "Min": lambda *args: reduce(np.minimum, args),
     "Max": lambda *args: reduce(np.maximum, args),
     "top": _top,
+    "factor_of": itemgetter(0),
+    "log_of": itemgetter(1),
     "times_exp": _times_exp,
     "expm1_scaled": _expm1_scaled,
 }
@@ -61,15 +66,60 @@ def call(name: str, *args: sp.Expr) -> sp.Expr:
 
 
 def lower(expr: sp.Expr) -> sp.Expr:
+    return _value(_prepared(expr))
+
+
+def _prepared(expr: sp.Expr) -> sp.Expr:
     expr = with_our_functions(expr)
     for variable in (w, t):
         expr = without_cancellation(expr, variable)
-    return _value(expr)
+    return expr
+
+
+@cache
+def integral_kernel(integral: sp.Integral) -> tuple[IntegralKernel, list[sp.Symbol]]:
+    """The kernel of the outermost integration, and the symbols that it takes after the limits."""
+    *inner, (v, *ends) = integral.limits
+    if len(ends) != 2:
+        raise NotAvailableError(f"The integral over {v} has no limits. Give both.")
+    body = sp.Integral(integral.function, *inner) if inner else integral.function
+    symbols = sorted(body.free_symbols - {v}, key=lambda symbol: (symbol != w, symbol.name))
+    # The variable runs over hundreds of orders of magnitude, so even its fixed powers are kept as logarithms.
+    factors = sp.Mul.make_args(_prepared(body))
+    powers = [f for f in factors if f.is_Pow and f.exp.is_number and abs(f.exp) > 1 and f.base.is_positive]
+    factor, log = _split(sp.Mul(*(f for f in factors if f not in powers)))
+    log += sp.Add(*(power.exp * _log(power.base) for power in powers))
+    branches = branch_arguments(body, v) if is_laplace(integral) else None
+    kernel = IntegralKernel(
+        lambdified([v, *symbols], [factor, log], KERNELS),
+        (not ends[0].is_infinite, not ends[1].is_infinite),
+        None if branches is None else lambdified([v, *symbols], list(map(_value, branches)), KERNELS),
+    )
+    return kernel, symbols
+
+
+def _integral(integral: sp.Integral) -> tuple[sp.Expr, sp.Expr]:
+    kernel, symbols = integral_kernel(integral)
+    KERNELS[name := f"integral_{id(kernel)}"] = kernel
+    both = call(name, *map(_value, integral.limits[-1][1:]), *symbols)
+    return call("factor_of", both), call("log_of", both)
+
+
+def _real_only(function: type[Special]) -> Callable[..., Any]:
+    def kernel(*args: Any) -> Any:
+        if any(isinstance(a, np.ndarray | np.generic) and a.dtype.kind == "c" for a in args):
+            raise NotAvailableError(
+                f"symdeg evaluates {function.__name__} at real arguments only, and inversion needs complex ones. "
+                "State the process by its Lévy density, with LevyProcess.from_levy_density."
+            )
+        return function.kernel(*args)
+
+    return kernel
 
 
 def _special(expr: Special) -> sp.Expr:
     name = type(expr).__name__
-    KERNELS[name] = type(expr).kernel
+    KERNELS[name] = type(expr).kernel if type(expr).complex else _real_only(type(expr))
     return call(name, *map(_value, expr.args))
 
 
@@ -82,7 +132,9 @@ def _extreme(expr: sp.Expr) -> int:
         return min(1, max(map(_extreme, expr.args)))
     if expr.is_Pow:
         return _extreme(expr.base) if expr.exp.is_number else 1
-    return int(expr.logarithmic if isinstance(expr, Special) else isinstance(expr, sp.exp | sp.gamma | expm1))
+    return int(
+        expr.logarithmic if isinstance(expr, Special) else isinstance(expr, sp.exp | sp.gamma | expm1 | sp.Integral)
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -93,7 +145,7 @@ def _value(expr: sp.Expr) -> sp.Expr:
         return _log(expr.args[0])
     if isinstance(expr, Special) and not expr.logarithmic:
         return _special(expr)
-    if isinstance(expr, Special | sp.gamma) or (expr.is_Mul and _needs_logs(expr)):
+    if isinstance(expr, Special | sp.gamma | sp.Integral) or (expr.is_Mul and _needs_logs(expr)):
         factor, log = _split(expr)
         return call("exp", log) if factor == 1 else call("times_exp", factor, log)
     if expr.is_Add or expr.is_Mul or expr.is_Pow:
@@ -131,6 +183,8 @@ def _split(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         return _value(expr), sp.S.Zero
     if isinstance(expr, Special):
         return sp.S.One, _special(expr)
+    if isinstance(expr, sp.Integral):
+        return _integral(expr)
     if isinstance(expr, sp.exp):
         return sp.S.One, _value(expr.args[0])
     if isinstance(expr, expm1):

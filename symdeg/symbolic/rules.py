@@ -16,6 +16,7 @@ from symdeg.symbolic.functions import (
     GammaP,
     GammaQ,
     LogGammaRatio,
+    LogKummer,
     NormalCdf,
 )
 
@@ -117,6 +118,19 @@ def log_mean(log: sp.Expr, v: sp.Symbol, log_density: sp.Expr, support: Support)
         ratio = LogGammaRatio(law.p, gain) - law.p * sp.log(1 + factor.a / law.a) - gain * sp.log(law.a + factor.a)
         return Match("the gamma integral", factor.constant + ratio)
     return log_integral(log + log_density, v, support)
+
+
+def log_mean_power(log: sp.Expr, v: sp.Symbol, log_density: sp.Expr, support: Support) -> Match | None:
+    """log E (1 + c/v)**-a over a gamma law of v, which is Kummer's integral for U (DLMF 13.4.4)."""
+    law, parts = _kernel(log_density, v), separate(log, v)
+    constant = parts.pop(sp.S.One, sp.S.Zero)
+    if law is None or support != POSITIVE or (law.b, law.q) != (0, 0) or len(parts) != 1:
+        return None
+    ((basis, power),) = parts.items()
+    line = separate(basis.args[0], v) if isinstance(basis, sp.log) else {}
+    if set(line) != {sp.S.One, 1 / v} or line[sp.S.One] != 1:
+        return None
+    return Match("Kummer's integral for U", constant + LogKummer(-power, law.p, law.a * line[1 / v]))
 
 
 def tail(log_density: sp.Expr, v: sp.Symbol, support: Support, upper: bool) -> Match | None:

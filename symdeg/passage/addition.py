@@ -1,0 +1,60 @@
+"""The far tail of a sum, where its transform has lost the digits that a convolution of positive terms keeps."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy.special import expit, log_expit
+
+from symdeg.numeric import Array
+from symdeg.numeric.logs import Estimate, complement
+from symdeg.numeric.trapezoid import integrate
+from symdeg.passage.route import Quantity, Route, Wrapper
+from symdeg.symbolic.compiling import Point, compiled, take
+from symdeg.symbols import x
+
+
+class Refined(Wrapper):
+    """The inner route, with a slower one for the points at which it misses its tolerance."""
+
+    def __init__(self, inner: Route, slower: Route) -> None:
+        super().__init__(inner)
+        self._slower = slower
+
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        found = self.inner.log(quantity, at)
+        size = 1.0 if quantity == "pdf" else np.fmin(np.abs(found.log), 1.0)  # near 1, the logarithm's digits count
+        index = np.flatnonzero(~(found.error <= self.tolerance * size) | np.isnan(found.log))
+        if index.size:
+            other = self._slower.log(quantity, take(at, index))
+            better = (other.error < np.inf) & ~(other.error >= found.error[index])
+            found.log[index[better]], found.error[index[better]] = other.log[better], other.error[better]
+        return found
+
+
+class Added(Route):
+    """P(A + B > x) = P(A > x) + the integral of A's density at y times P(B > x - y). A has a formula, and B a route."""
+
+    name = "convolution"
+
+    def __init__(self, above: sp.Expr, rest: Route) -> None:
+        self._above, self._density = (compiled(sp.log(e, evaluate=False)).one for e in (above, -above.diff(x)))
+        self._rest = rest
+
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        size = at["t"].size
+        if quantity == "pdf":
+            return Estimate(np.full(size, np.nan), np.full(size, np.inf))
+
+        def integrand(u: Array, index: Any) -> tuple[Any, Any, Any]:
+            here, s = take(at, np.broadcast_to(index, u.shape).ravel()), u.ravel()
+            rest = self._rest.log("cdf", {**here, "x": here["x"] * expit(-s)})
+            log = self._density({**here, "x": here["x"] * expit(s)}) + np.log(here["x"]) + log_expit(s) + log_expit(-s)
+            return 1.0, (log + rest.log).reshape(u.shape), (rest.error + 0 * s).reshape(u.shape)
+
+        found = integrate(integrand, size, 2.0)
+        with np.errstate(all="ignore"):
+            part = found.log + np.log(found.factor)
+            log = np.logaddexp(self._above(at), part)
+            error = np.where(log <= 0, found.error * np.exp(part - log) + 1e-14, np.inf)
+        return Estimate(log, error) if quantity == "cdf" else complement(Estimate(log, error))
