@@ -1,8 +1,8 @@
 """The tails of a positive variable from its transform, on a straight Bromwich line (Abate and Whitt 1995).
 
-The line stays right of 0, where every such transform is analytic, so nothing is assumed of its singularities. The price is
-cancellation, which is paid for in digits. The trapezoid rule at the spacing π / x gives an alternating series for f(x), whose
-only error is the sum of exp(-2 k c x) f((2k + 1) x) over k ≥ 1.
+The line stays right of 0, where every such transform is analytic, so nothing is assumed of its singularities. The
+price is cancellation, which is paid for in digits. The trapezoid rule at the spacing π / x gives an alternating series
+for f(x), whose only error is the sum of exp(-2 k c x) f((2k + 1) x) over k ≥ 1.
 """
 
 from collections.abc import Callable
@@ -42,6 +42,20 @@ def inverted_tail(effort: Effort, transform: Callable[[], Function], level: Real
     if not upper:
         return 1 - value
     return value if value > ctx.mpf(10) ** (1 - places) else ctx.zero
+
+
+def inverted_moment(effort: Effort, exponent: Callable[[], Function], level: Real, order: int) -> Real:
+    """E T**k of a Lévy process. Integrating k t**(k-1) exp(-t φ(w)) / w over t gives its transform, k! / (w φ**k)."""
+    ctx = effort.ctx
+    effort.uses("inversion of the transform of the moments of the passage time, on a Bromwich line")
+
+    def transform() -> Function:
+        phi = exponent()
+        return lambda w: ctx.loggamma(order + 1) - order * ctx.ln(phi(w))
+
+    # The moment is within a small factor of its transform's size at 1 / x. A variance cancels, so digits are added.
+    margin = (effort.digits + 4 * order) * _LOG_TEN
+    return _series(effort, transform, level, margin / (2 * level), transform()(1 / level).real - margin, False)
 
 
 def _chernoff(effort: Effort, log: Function, level: Real) -> tuple[Real, Real]:

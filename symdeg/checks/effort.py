@@ -24,8 +24,8 @@ class Undecided(Exception):
 class Effort:
     """Attempts of different rank share no node, no contour and no precision, so their agreement is evidence.
 
-    A routine that is accurate only absolutely, to `digits + depth` places, sets `absolute`. The caller then raises `depth`
-    until the result stands clear of that.
+    A routine that is accurate only absolutely, to `digits + depth` places, sets `absolute`. The caller then raises
+    `depth` until the result stands clear of that.
     """
 
     def __init__(self, rank: int, digits: int, deadline: float, methods: dict[str, None]) -> None:

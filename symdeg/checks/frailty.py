@@ -1,7 +1,7 @@
 """The life of a unit whose steps share a frailty, by transforms instead of convolution.
 
-Given the frailty z the steps are independent, each with survival S**(1/z), so the transform of the wear is the product of
-theirs. Each is a quadrature, and there are too many for mpmath: this one reference works in doubles, with SciPy's S.
+Given the frailty z the steps are independent, each with survival S**(1/z), so the transform of the wear is the product
+of theirs. Each is a quadrature, and there are too many for mpmath: this one reference works in doubles, with SciPy's S.
 """
 
 from functools import cache
@@ -49,7 +49,7 @@ def _tail(effort: Effort, form: FrailtyForm, values: Values, level: float) -> Ta
     if law is None or law.family.name not in ("Gamma", "InverseGaussian") or form.step is None:
         raise Undecided("there is no reference for this frailty model")
     step = effort.ctx.mpf(form.step)
-    nodes = Density(effort, form.law, values, 0).nodes(13, 6 * 1.5**rank)
+    nodes = Density(effort, form.law, values, 0).nodes(13, 0.15)
     frailty, shares = np.array(nodes, dtype=float).T
     terms = int(80 * 1.5**rank)
     w = 11 + rank / 2 + 1j * np.pi * np.arange(terms)  # in units of the level

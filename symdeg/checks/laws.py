@@ -35,8 +35,11 @@ class Density:
 
         return integral(self.effort, weighted, self.low, self.high, self.centre, self.scale)
 
-    def nodes(self, places: int, fineness: float) -> list[tuple[Real, Real]]:
-        """Fixed values and weights, which leave out a mass of about 10**-places. `fineness` is nodes to a width."""
+    def nodes(self, places: int, detail: float) -> list[tuple[Real, Real]]:
+        """Fixed values and weights, which leave out a mass of about 10**-places.
+
+        They resolve the law, and a function that changes over a relative distance `detail`. Each rank has more.
+        """
         ctx = self.effort.ctx
         place, start, step = line(ctx, self.low, self.high, self.centre, self.scale)
 
@@ -46,13 +49,13 @@ class Density:
 
         peak, width = summit(height, start, step)
         found, least = [], height(peak) * ctx.mpf(10) ** -places
+        spacing = 0.65 / ctx.sqrt(2 / width**2 + 1 / detail**2 + 8) / 1.25**self.effort.rank
         for side in (-1, 1):
-            for k in range(side > 0, 5000):
-                v = (side * k + self.effort.offset) / (4 * fineness)
-                u = peak + 4 * min(width, 1) * ctx.sinh(v)
-                if height(u) < least:
+            for k in range(side > 0, 20_000):
+                u = peak + (side * k + self.effort.offset) * spacing
+                if (weight := height(u)) < least:
                     break
-                found.append((place(u)[0], height(u) * ctx.cosh(v)))
+                found.append((place(u)[0], weight))
             else:
                 raise Undecided("a random parameter is spread too widely")
         total = ctx.fsum(weight for _, weight in found)

@@ -2,16 +2,21 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import sympy as sp
 
 from symdeg.checks import units
-from symdeg.checks.effort import Effort, Real, Undecided, Values
+from symdeg.checks.bromwich import inverted_moment
+from symdeg.checks.effort import Effort, Function, Real, Undecided, Values
+from symdeg.checks.exponents import exponent
 from symdeg.checks.frailty import shared_frailty
 from symdeg.checks.laws import Density
+from symdeg.checks.sums import summed
 from symdeg.checks.units import Tail
 from symdeg.models.families.geometric import GeometricForm
+from symdeg.models.families.inverse_gaussian import INVERSE_GAUSSIAN
 from symdeg.models.families.wiener import NoisyForm
 from symdeg.models.frailty import FRAILTY, FrailtyForm
 from symdeg.models.law import Law, LawForm
@@ -19,13 +24,15 @@ from symdeg.models.levy import LevyForm
 from symdeg.models.mixture import MixtureForm
 from symdeg.models.rate import RateForm
 from symdeg.models.sums import SumForm
-from symdeg.symbols import x
+from symdeg.symbols import t, x
 
 
 class Unit(NamedTuple):
     tail: Tail
     endless: bool = False
     """Whether its mean life is known to be infinite."""
+    moment: Callable[[int], Real] | None = None
+    """E T**k, where there is a shorter way to it than through the tails."""
 
 
 Measure = Callable[[Unit], Real]
@@ -62,6 +69,14 @@ class Population:
         return ctx.fsum(count * at(ctx.mpf(one)) for one, count in counts.items()) / counts.total()
 
 
+def _normal_inverse_drift(form: LevyForm) -> bool:
+    """The one model whose closed form, by convention, lets a normal parameter be negative."""
+    if len(form.effects) != 1 or form.family is not INVERSE_GAUSSIAN:
+        return False
+    ((symbol, law),), (mean, shape) = form.effects, form.slots
+    return law.family.name == "Normal" and not (mean * symbol).has(symbol) and not shape.has(symbol)
+
+
 class _Walker(NamedTuple):
     effort: Effort
     measure: Measure
@@ -81,7 +96,13 @@ class _Walker(NamedTuple):
         if kind is RateForm:
             rate = Density(effort, form.law, values, 0)
             effort.uses("the integral of the rate's stated density")
-            return self.on(form.clock, values, lambda time, failed: rate.tail(level / time, failed))
+            tail = units.clocked(effort, form.clock, values, lambda time, failed: rate.tail(level / time, failed))
+            base, power = form.clock.as_base_exp()
+
+            def moment(order: int) -> Real:
+                return rate.mean(lambda r: (level / r) ** (order / effort.number(power, values)))
+
+            return self.measure(Unit(tail, moment=moment if base == t else None))
         if kind is FrailtyForm and self.method == "single-increment":
             return self.over(
                 [(FRAILTY, form.law)],
@@ -109,10 +130,36 @@ class _Walker(NamedTuple):
                 return self.on(first.clock, at, units.first_passage(effort, drift, variance, level), drift < 0)
 
             return self.over(effects, values, passage)
-        if len(parts) > 1:
-            return self.measure(Unit(units.summed(effort, parts, values, level)))
-        level /= effort.number(parts[0][1], values)
-        return self.over(effects, values, lambda at: self.on(first.clock, at, units.rising(effort, first, at, level)))
+        if len(parts) > 1 and effects:
+            return self.measure(Unit(summed(effort, parts, values, level)))
+
+        def given(at: Values) -> Real:
+            def phi() -> Function:
+                weights = [effort.number(weight, at) for _, weight in parts]
+                terms = [
+                    (exponent(effort, form, at, level / c), c) for (form, _), c in zip(parts, weights, strict=True)
+                ]
+                return lambda w: sum(term(c * w) for term, c in terms)
+
+            if len(parts) > 1:
+                tail = summed(effort, parts, at, level)
+            else:
+                own = units.rising(effort, first, at, level / effort.number(parts[0][1], at))
+                tail = units.clocked(effort, first.clock, at, own)
+            direct = all(form.clock == t for form, _ in parts) and (len(parts) > 1 or units.is_inverted(first.family))
+            return self.measure(Unit(tail, moment=partial(inverted_moment, effort, phi, level) if direct else None))
+
+        if self.method == "closed" and _normal_inverse_drift(first):
+            ((symbol, law),) = effects
+            effort.memory["many"], density = True, Density(effort, law, values)
+            result = density.mean(lambda value: given({**values, symbol.name: value}))
+            below = float(effort.ctx.ncdf(-density.centre / density.scale))
+            effort.uses(
+                "quadrature over the normal inverse drift, which as in the likelihood is not cut off at 0 "
+                f"(a share {below:.1e} lies below, and may wear without bound)"
+            )
+            return result
+        return self.over(effects, values, given)
 
     def over(self, effects: Sequence[tuple[sp.Symbol, LawForm]], values: Values, f: Callable[[Values], Real]) -> Real:
         if not effects:

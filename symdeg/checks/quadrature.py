@@ -15,7 +15,7 @@ class _Diverges(Exception):
 
 
 def line(ctx: Any, low: Real, high: Real, centre: Real, scale: Real) -> tuple[Callable[[Real], Any], Real, Real]:
-    """A map from the whole line onto the range, which gives a place and its slope; and the centre and scale on the line."""
+    """A map from the whole line onto the range, giving a place and its slope; and the centre and scale on the line."""
     if ctx.isinf(low):
         return lambda u: (centre + scale * u, scale), ctx.zero, ctx.one
     if ctx.isinf(high):

@@ -181,6 +181,8 @@ def _moment(effort: Effort, population: Population, variance: bool, start: Real)
     effort.memory["many"], last = True, [ctx.log(start)]
 
     def about_median(unit: Unit, orders: tuple[int, ...]) -> list[Real]:
+        if unit.moment is not None:
+            return [ctx.zero, *map(unit.moment, orders)]
         tail = cache(unit.tail)
         excess = cache(lambda u: unit.tail(ctx.exp(u), True) - 0.5)
         low, high = (
@@ -195,6 +197,7 @@ def _moment(effort: Effort, population: Population, variance: bool, start: Real)
         last[0], pivot = (low + high) / 2, ctx.exp((low + high) / 2)
         scale = pivot * min(0.5, (high - low) / (excess(high) - excess(low)) / 2)
         found = [pivot]
+        effort.uses("the integral of the tails over time")
         for k in orders:
             late = integral(
                 effort,
@@ -221,5 +224,4 @@ def _moment(effort: Effort, population: Population, variance: bool, start: Real)
 
     mean = population.mean(effort, lambda unit: sum(about_median(unit, (1,))), moment=True)
     result = population.mean(effort, scatter, moment=True) if variance and mean < ctx.inf else mean
-    effort.uses("the integral of the tails over time")
     return result

@@ -1,4 +1,4 @@
-"""Textbook tails in mpmath's own functions, for use inside another integral, where a quadrature at each node is too slow.
+"""Textbook tails in mpmath's own functions, for use inside another integral, where quadrature is too slow.
 
 They are not trusted: `confirmed` holds each against the defining integral where it is first used.
 """

@@ -14,6 +14,7 @@ from symdeg.checks.exponents import exponent, own_values
 from symdeg.checks.laws import Density
 from symdeg.checks.quadrature import integral
 from symdeg.models.families.compound_poisson import FIXED
+from symdeg.models.family import Family
 from symdeg.models.levy import LevyForm
 from symdeg.symbols import t, w
 
@@ -27,21 +28,24 @@ def clocked(effort: Effort, clock: sp.Expr, values: Values, tail: Tail) -> Tail:
     return lambda time, failed: tail(reading(time), failed)
 
 
+def is_inverted(family: Family) -> bool:
+    """Whether it has no density to integrate, and no sum over the number of jumps."""
+    jumps = getattr(family, "jumps", None)
+    return family.marginal is None and family is not FIXED and not (jumps and jumps.family.name == "Uniform")
+
+
 def rising(effort: Effort, form: LevyForm, values: Values, level: Real) -> Tail:
     """A process that can't fall has failed when Z(t) ≥ level. The time is that on its own clock."""
     family, own = form.family, own_values(effort, form, values)
-    if family is FIXED:
-        return _fixed_jumps(effort, own, level)
-    if family.marginal is None:
-        if getattr(family, "jumps", None) and family.jumps.family.name == "Uniform":  # type: ignore[attr-defined]
-            return _uniform_jumps(effort, own, level)
+    if is_inverted(family):
 
         def transform(time: Real) -> Function:
             phi = exponent(effort, form, values, level)
             return lambda v: -time * phi(v)
 
         return lambda time, failed: inverted_tail(effort, lambda: transform(time), level, failed)
-    law = family.marginal
+    if (law := family.marginal) is None:
+        return (_fixed_jumps if family is FIXED else _uniform_jumps)(effort, own, level)
 
     def tail(time: Real, failed: bool) -> Real:
         at = {**own, t.name: time}
@@ -53,6 +57,9 @@ def rising(effort: Effort, form: LevyForm, values: Values, level: Real) -> Tail:
         if (quick := textbook.TAILS.get(law.family.name)) is None:
             return defining()
         slots = [effort.number(slot, at) for slot in law.slots]
+        if law.family.name == "InverseGaussian" and not 0 < slots[0] < effort.ctx.inf:
+            # The wear is the time that a Brownian motion takes to a barrier, which one that drifts away may never meet.
+            return first_passage(effort, 1 / slots[0], 1 / slots[1], effort.ctx.one)(level, not failed)
         return textbook.confirmed(effort, lambda: quick(effort.ctx, level, failed, *slots), defining)  # type: ignore[misc]
 
     return tail
@@ -139,58 +146,6 @@ def first_passage(effort: Effort, drift: Real, variance: Real, level: Real) -> T
     return lambda time, failed: textbook.confirmed(
         effort, lambda: textbook.passage(ctx, time, not failed, level, drift, variance), lambda: defining(time, failed)
     )
-
-
-def summed(effort: Effort, parts: Parts, values: Values, level: Real) -> Tail:
-    """The transform of a sum of independent parts is the product of theirs, each averaged over its own random parameters."""
-    ctx = effort.ctx
-
-    def members(form: LevyForm) -> list[tuple[Values, Real]]:
-        key = form, effort.digits, effort.depth
-        if key not in effort.memory:
-            found = [(values, ctx.one)]
-            for symbol, law in form.effects:
-                effort.uses("each part's transform averaged over its random parameter")
-                density = Density(effort, law, values, 0 if symbol.is_positive else None)
-                nodes = density.nodes(effort.digits + effort.depth, 3 * 1.4**effort.rank)
-                found = [({**at, symbol.name: v}, share * weight) for at, share in found for v, weight in nodes]
-            effort.memory[key] = found
-        effort.absolute |= bool(form.effects)
-        return effort.memory[key]
-
-    def part(form: LevyForm, weight: sp.Expr, time: Real) -> Function:
-        reading, factor = effort.number(form.clock, {**values, t.name: time}), effort.number(weight, values)
-        key = form, effort.digits, effort.depth, ctx.prec, level
-        if key not in effort.memory:
-            ranked = sorted(members(form), key=lambda member: -member[1])
-            total = ctx.fsum(share for _, share in ranked)
-            effort.memory[key] = (
-                [(exponent(effort, form, at, level / factor), share / total) for at, share in ranked],
-                {},
-            )
-        exponents, known = effort.memory[key]
-        if not form.effects:
-            return lambda v: -reading * exponents[0][0](factor * v)
-
-        def log(v: Real) -> Real:
-            if v not in known:  # the nodes are often the same at another time
-                known[v] = [phi(factor * v) for phi, _ in exponents]
-            logs = [-reading * phi for phi in known[v]]
-            top = max(one.real for one in logs)
-            terms = (
-                share * ctx.exp(one - top)
-                for one, (_, share) in zip(logs, exponents, strict=True)
-                if one.real - top > -1e4
-            )
-            return top + ctx.log(ctx.fsum(terms))
-
-        return log
-
-    def transform(time: Real) -> Function:
-        logs = [part(form, weight, time) for form, weight in parts]
-        return lambda v: sum(log(v) for log in logs)
-
-    return lambda time, failed: inverted_tail(effort, lambda: transform(time), level, failed)
 
 
 def single_increment(effort: Effort, base: LevyForm, values: Values, level: Real, frailty: Real) -> Tail:

@@ -31,8 +31,8 @@ _DECIMAL = re.compile(r"[-+]?(([0-9]{1,60}\.?[0-9]{0,400}|\.[0-9]{1,400})(e[-+]?
 class Check:
     """A verdict, which is true only if `ok`. A check that is neither ok nor `decided` found no good enough reference.
 
-    `value` and `reference` are floats, or mpmath numbers beyond a double's range. `error` is their relative distance, and
-    `certainty` the relative accuracy that the reference established for itself.
+    `value` and `reference` are floats, or mpmath numbers beyond a double's range. `error` is their relative distance,
+    and `certainty` the relative accuracy that the reference established for itself.
     """
 
     what: str
@@ -81,17 +81,17 @@ def verify(
 ) -> Check:
     """Hold one quantity of a lifetime against a high-precision reference that starts from the model's definition.
 
-    `quantity` is "cdf", "sf", "logcdf", "logsf", "pdf", "logpdf" or "hazard" at a time, "ppf" or "isf" at a probability,
-    "median", "mean" or "var". The reference is the true value, whatever the lifetime's method. Our own value may differ
-    from it by the relative `tolerance`: by default 1e-10, 1e-4 for the frailty convolution, and four standard errors for
-    simulation. A `claimed` number is ok if the reference rounds to its digits, or is within a `tolerance` that you give.
-    Give it as text to keep its trailing zeros.
+    `quantity` is "cdf", "sf", "logcdf", "logsf", "pdf", "logpdf" or "hazard" at a time, "ppf" or "isf" at a
+    probability, "median", "mean" or "var". The reference is the true value, whatever the lifetime's method. Our own
+    value may differ from it by the relative `tolerance`: by default 1e-10, 1e-4 for the frailty convolution, and four
+    standard errors for simulation. A `claimed` number is ok if the reference rounds to its digits, or is within a
+    `tolerance` that you give. Give it as text to keep its trailing zeros.
 
     `verify(formula, **values)` holds a formula's NumPy value against its mpmath value, and reports its worst entry.
     """
     if tolerance is not None and not (is_number(tolerance) and 1e-100 <= tolerance < math.inf):
         raise ModelError(f"The tolerance is {tolerance!r:.60}. Give a positive relative error, such as 1e-10.")
-    text = None if claimed is None else _claim(claimed)
+    text = None if claimed is None else claimed_text(claimed)
     if isinstance(subject, Formula):
         if quantity is not None or at is not None:
             raise ModelError("A formula has no quantity. Give its symbols as keywords: verify(formula, w=1).")
@@ -102,17 +102,17 @@ def verify(
         raise ModelError(
             f"verify has no option {next(iter(values))!r} for a lifetime. Use at=, claimed= or tolerance=."
         )
-    return _lifetime(subject, *_question(quantity, at), text, tolerance)
+    return _lifetime(subject, *question(quantity, at), text, tolerance)
 
 
-def _claim(claimed: Any) -> str:
+def claimed_text(claimed: Any) -> str:
     text = str(claimed).strip().replace("−", "-") if isinstance(claimed, str | Decimal) or is_number(claimed) else ""
     if not _DECIMAL.fullmatch(text):
         raise ModelError(f"The claim {claimed!r:.60} is not a number. Write it like 992.85 or 1.9e-43.")
     return text
 
 
-def _question(quantity: Any, at: Any) -> tuple[str, tuple[float, ...]]:
+def question(quantity: Any, at: Any) -> tuple[str, tuple[float, ...]]:
     if not isinstance(quantity, str) or quantity not in QUANTITIES:
         raise ModelError(f"There is no quantity {quantity!r:.60} to verify. Use one of {', '.join(QUANTITIES)}.")
     if quantity in ("median", "mean", "var"):
@@ -230,7 +230,7 @@ def _formula(formula: Formula, values: dict[str, Any], text: str | None, toleran
             ) from None
     if text and precise.size > 1:
         raise ModelError(f"{formula.name} has {precise.size} entries, and a claim is one number. Leave out claimed=.")
-    how = f"The same formula in mpmath, at a precision raised until {digits} digits settled. This checks the NumPy function"
+    how = f"The same formula in mpmath, at a precision raised until {digits} digits settled"
     found = (math.inf, "The formula's value in mpmath did not settle.") if caught else (10.0**-digits, f"{how}.")
     allowed = EXACT if tolerance is None and not text else tolerance
     checks = [
