@@ -1,7 +1,8 @@
 """Sums of independent steps between limits: where they leave, and when it is best to stop them.
 
-The sum is carried on a lattice. A step enters only through its two tails, so a density may be unbounded or unknown. Where
-the density is smooth the error falls as the sixth power of the spacing; elsewhere more slowly, which halving it shows.
+The sum is carried on a lattice. A step enters only through its two tails, so a density may be unbounded or unknown.
+Where the density is smooth the error falls as the sixth power of the spacing; elsewhere more slowly, which halving
+it shows.
 """
 
 import math
@@ -19,15 +20,20 @@ _INTEGRALS = np.linalg.inv(np.vander(_STENCIL, increasing=True)).T / np.arange(1
 _WHOLE_CELLS = 1 - np.cumsum(_INTEGRALS.sum(axis=1))
 # 1 - δ²/24 + 3 δ⁴/640 turns the means of a function over cells into its values at their centres, and keeps their sum.
 _SHARPEN = np.array([3 / 640, -29 / 480, 1067 / 960, -29 / 480, 3 / 640])
-_MOST_NODES = 20_000
+_MANY_NODES, _MOST_NODES = 4000, 20_000
 
 
 class Step(Protocol):
     """The law of one step. Its mass outside (low, high) is negligible, and `spread` is the width of its bulk."""
 
-    low: float
-    high: float
-    spread: float
+    @property
+    def low(self) -> float: ...
+
+    @property
+    def high(self) -> float: ...
+
+    @property
+    def spread(self) -> float: ...
 
     def tails(self, at: Array) -> tuple[Array, Array]:
         """The chances of a step at most, and above, each value."""
@@ -44,7 +50,7 @@ class Exits(NamedTuple):
     """The largest relative change at the last halving of the lattice."""
 
 
-def _weights(nodes: Array, low: float, high: float) -> Array:
+def _weights(nodes: np.ndarray, low: float, high: float) -> Array:
     """Quadrature weights of consecutive whole numbers, for an interval whose ends fall between them."""
 
     def up_to(end: float) -> Array:
@@ -62,7 +68,7 @@ class _Lattice:
         self.spacing, self._reach = spacing, reach
         self._kernels: dict[Step, tuple[int, Array]] = {}
 
-    def nodes(self, low: float, high: float) -> Array:
+    def nodes(self, low: float, high: float) -> np.ndarray:
         return np.arange(math.floor(low / self.spacing) - 3, math.floor(high / self.spacing) + 5)
 
     def kernel(self, step: Step) -> tuple[int, Array]:
@@ -76,7 +82,7 @@ class _Lattice:
         return self._kernels[step]
 
 
-def _convolved(values: Array, kernel: Array, first: int, nodes: Array) -> Array:
+def _convolved(values: Array, kernel: Array, first: int, nodes: np.ndarray) -> Array:
     """The convolution, whose first entry belongs to the node `first`, at the nodes."""
     if values.size * kernel.size < 4e6:
         full = np.convolve(values, kernel)
@@ -98,8 +104,9 @@ def decisive(steps: Sequence[Step], low: Array, high: Array) -> tuple[Array, Arr
 def exits(steps: Sequence[Step], low: Array, high: Array, mark: float | None = None, tolerance: float = 1e-6) -> Exits:
     """A sum starts at 0, and leaves after step k if it is at most low[k] or above high[k].
 
-    The lattice is halved until no chance changes by more than the tolerance, relative to itself or to 1e-7 if that is more.
-    An infinite tolerance takes the first lattice, which serves a search.
+    The lattice is halved until no chance changes by more than the tolerance, relative to itself or to 1e-7 if that
+    is more. Where that takes very many nodes, 100 times the tolerance will do. An infinite tolerance takes the
+    first lattice, which serves a search.
     """
     windows = [(0.0, 0.0)]
     for step, floor, ceiling in zip(steps[:-1], low, high, strict=False):
@@ -116,7 +123,7 @@ def exits(steps: Sequence[Step], low: Array, high: Array, mark: float | None = N
             judged = np.s_[2:] if mark is not None else np.s_[:2]
             scale = found[2:] if mark is not None else found[:2, -1:]
             error = float(np.max(np.abs(found - previous)[judged] / (scale + 1e-7)))
-        settled = previous is not None and not error > tolerance
+        settled = previous is not None and not error > tolerance * (100 if reach / spacing > _MANY_NODES else 1)
         if settled or tolerance == np.inf or reach == 0 or reach / spacing > _MOST_NODES:
             return Exits(found[0], found[1], found[2], found[3], error)
         previous, spacing = found, spacing / 2
@@ -154,8 +161,9 @@ def stopping_limits(
 ) -> tuple[Array, Array]:
     """The best limits on the log odds of the first of two hypotheses, after each step, by backward induction.
 
-    The steps are log likelihood ratios, with their laws under each hypothesis. Step k costs costs[k], and deciding against
-    a true hypothesis costs its `miss`. The least expected cost is concave in the probability, so one goes on in an interval.
+    The steps are log likelihood ratios, with their laws under each hypothesis. Step k costs costs[k], and deciding
+    against a true hypothesis costs its `miss`. The least expected cost is concave in the probability, so one goes
+    on in an interval.
     """
     even = math.log(miss_second / miss_first)
     costs = np.maximum(costs, 1e-10 * min(miss_first, miss_second))

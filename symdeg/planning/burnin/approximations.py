@@ -47,7 +47,9 @@ def _independent(group: Group, times: Array, levels: Array) -> tuple[float, floa
 
 @cache
 def _log_factor() -> sp.Expr:
-    """Each margin's factor in the dependence term of Al-Hussaini and Abd-El-Hakim, as stated in Morita's Theorem 6.2.1."""
+    """Each margin's factor in the dependence term of Al-Hussaini and Abd-El-Hakim, as stated in Morita's Theorem
+    6.2.1.
+    """
     mean, shape = sp.symbols("mean shape", positive=True)
     b = sp.sqrt(4 * shape / mean + shape * (x - mean) ** 2 / (mean**2 * x))
     return sp.log(4 * sp.sqrt(shape / mean)) + 4 * shape / mean + sp.log(NormalCdf(-sp.sqrt(2) * b), evaluate=False)
@@ -75,8 +77,10 @@ class _Normal:
 
 
 def _copula(group: Group, times: Array, levels: Array, freedom: int | None = None) -> tuple[float, float]:
-    """The wear at two times has the correlation of Brownian motion, so the normal copula is a sum of normal steps between
-    limits. A t copula is its mean over a common scale of the limits, whose square is a chi-square over its freedom."""
+    """The wear at two times has the correlation of Brownian motion, so the normal copula is a sum of normal steps
+    between limits. A t copula is its mean over a common scale of the limits, whose square is a chi-square over its
+    freedom.
+    """
     below, above = np.exp(_margins(group, times, levels))
     smaller = np.clip(np.minimum(below, above), 1e-30, None)
     scores = np.where(below < above, 1, -1) * (ndtri(smaller) if freedom is None else stdtrit(freedom, smaller))

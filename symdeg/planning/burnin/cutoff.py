@@ -92,7 +92,7 @@ def _searched(problem: Problem, found: Contrast | None, time: float) -> Region:
 
     grid = np.concatenate([[-np.inf], np.union1d(weak.grid, normal.grid), [np.inf]])
     margins, sizes = margin(grid[:-1], grid[1:])
-    cells = np.flatnonzero((sizes > -23) & ~np.isnan(margins))
+    cells = np.flatnonzero((sizes > -23) & ~np.isnan(margins)).tolist()
     edges = []
     for before, after in pairwise(cells):
         if (margins[before] > 0) != (margins[after] > 0):
@@ -105,8 +105,9 @@ def _searched(problem: Problem, found: Contrast | None, time: float) -> Region:
 class CutoffPolicy(Policy):
     """At `time`, reject a unit whose wear is above `cutoff`.
 
-    That is the `kind` "reject above". The best rule may instead be "two-sided", "reject below", "accept all" (the cutoff is
-    then infinite) or "reject all" (minus infinity). `rejects` always lists the intervals of wear that are rejected.
+    That is the `kind` "reject above". The best rule may instead be "two-sided", "reject below", "accept all" (the
+    cutoff is then infinite) or "reject all" (minus infinity). `rejects` always lists the intervals of wear that are
+    rejected.
     """
 
     rule = "cutoff"
@@ -151,7 +152,7 @@ class CutoffPolicy(Policy):
     def _limits(self) -> dict[str, Any]:
         return {"cutoff": [self.cutoff], "kind": [self.kind], "rejects": [self.rejects]}
 
-    def _exact(self, population: Population) -> Performance:
+    def _exact(self, population: Population, tolerance: float = 1e-6) -> Performance:
         return self._problem.until(self._place, self._region.wrong(population, self.time), population.share)
 
     def _decide(self, rises: Array) -> Decisions:

@@ -30,7 +30,7 @@ def _recursion(group: Group, times: Array, levels: Array, tolerance: float = 1e-
         return (0.0, 1.0) if times.size else (1.0, 0.0)
     steps = group.steps(times)
     low = np.append(np.full(levels.size - 1, -np.inf), levels[-1])
-    found = judged(exits(steps, *decisive(steps, low, levels), tolerance=tolerance))
+    found = judged(exits(steps, *decisive(steps, low, levels), tolerance=tolerance), tolerance)
     return found.below[-1], found.above[-1]
 
 
@@ -51,8 +51,9 @@ def _searched(problem: Problem, times: Array, approximation: Joint | None) -> Ar
 
     def loss(scores: Array) -> float:
         found = _costed(problem, population, times, centres + widths * scores, joint)
-        return float(np.log(max(problem.unit_cost(True, found.false_accept * population.share, 0, 0)
-            + problem.unit_cost(False, found.false_reject * (1 - population.share), 0, 0), 1e-300)))  # fmt: skip
+        accepted = problem.cost_false_accept * population.share * found.false_accept
+        rejected = problem.cost_false_reject * (1 - population.share) * found.false_reject
+        return float(np.log(max((accepted + rejected) / problem.cost_false_accept, 1e-14)))
 
     options = {"ftol": 1e-8, "gtol": 1e-5, "eps": 1e-5, "maxiter": 60}
     levels = centres + widths * minimize(loss, start + 0.7 * earlier, method="L-BFGS-B", options=options).x
@@ -61,7 +62,7 @@ def _searched(problem: Problem, times: Array, approximation: Joint | None) -> Ar
     # The search can only creep towards a cutoff that is best left out, so the plainer rules come first and win ties.
     plain = [np.append(np.full(times.size - 1, np.inf), last) for last in (np.inf, -np.inf, singles[-1])]
     costs = np.array([_costed(problem, population, times, one, _recursion).cost for one in (*plain, levels)])
-    return (*plain, levels)[cheapest(costs * [1, 1, 1, 1 + 1e-6])]
+    return (*plain, levels)[cheapest(costs * np.array([1, 1, 1, 1 + 1e-6]))]
 
 
 def _named(problem: Problem, given: Any, place: int | None) -> tuple[Array, Array]:
@@ -83,7 +84,9 @@ def _named(problem: Problem, given: Any, place: int | None) -> tuple[Array, Arra
 
 
 class CutoffsPolicy(Policy):
-    """Reject a unit whose wear is above any of the `cutoffs`, by time. As in Morita's cost, every unit runs to `time`."""
+    """Reject a unit whose wear is above any of the `cutoffs`, by time. As in Morita's cost, every unit runs to
+    `time`.
+    """
 
     rule = "cutoffs"
 
@@ -122,10 +125,11 @@ class CutoffsPolicy(Policy):
         return self._approximation
 
     def approximations(self, *names: str) -> "pd.DataFrame":
-        """The cost and error rates of these cutoffs by each approximation, and their errors relative to the exact values.
+        """The cost and error rates of these cutoffs by each approximation, and their errors relative to the exact
+        values.
 
-        The names are "independent" (the product of the margins), "bivariate" (Morita's Theorem 6.2.1), "normal", and "t1",
-        "t2", ... (copulas). Without any, all that apply are given, with "t1" for the t copulas.
+        The names are "independent" (the product of the margins), "bivariate" (Morita's Theorem 6.2.1), "normal",
+        and "t1", "t2", ... (copulas). Without any, all that apply are given, with "t1" for the t copulas.
         """
         import pandas as pd
 
@@ -150,8 +154,8 @@ class CutoffsPolicy(Policy):
     def _limits(self) -> dict[str, Any]:
         return {"reject_above": self._levels.copy()}
 
-    def _exact(self, population: Population) -> Performance:
-        return _costed(self._problem, population, self._times, self._levels, _recursion)
+    def _exact(self, population: Population, tolerance: float = 1e-6) -> Performance:
+        return _costed(self._problem, population, self._times, self._levels, partial(_recursion, tolerance=tolerance))
 
     def _decide(self, rises: Array) -> Decisions:
         missing, levels = np.isnan(rises), self._levels[:, None]

@@ -16,7 +16,9 @@ _SHARES = (np.arange(200) + 0.5) / 200
 
 
 class Evidence:
-    """The law of the ratio, when the step's wear has the given law. Its tails are the wear's, at the ratio's inverse."""
+    """The law of the ratio, when the step's wear has the given law. Its tails are the wear's, at the ratio's
+    inverse.
+    """
 
     def __init__(self, found: Contrast, at: Point, wear: Wear) -> None:
         self._function, self._at, self.wear = compiled(found.ratio.expr, found.ratio.expr.diff(x)), at, wear

@@ -131,7 +131,7 @@ class Wear:
             # The first two of these upper quantiles that exist: a unit may well have no wear at all.
             logs = np.log([0.5, 0.16, 0.02, 1e-4, 1e-8])
 
-            def excess(u: Array, index: Array) -> Array:
+            def excess(u: Array, index: np.ndarray) -> Array:
                 return np.arcsinh(logs[index] - self._log_tails(np.exp(u), judge=False)[1])
 
             roots = increasing_root(excess, np.zeros(logs.size), 1.0, limit=60)

@@ -155,10 +155,10 @@ class LikelihoodPolicy(_OddsPolicy):
         first = f" Add {self._limits()['add'][0]}." * (self._times.size == 1)
         return f"{self._scoring}{first} At time {self.time:g}, reject it if the score is above {self.limit:.6g}."
 
-    def _exact(self, population: Population) -> Performance:
+    def _exact(self, population: Population, tolerance: float = 1e-6) -> Performance:
         limits = self._low - self.prior_log_odds, self._high - self.prior_log_odds
         laws = (self._evidence(group, self._times) for group in population.groups)
-        weak, normal = (judged(exits(steps, *decisive(steps, *limits))) for steps in laws)
+        weak, normal = (judged(exits(steps, *decisive(steps, *limits), None, tolerance), tolerance) for steps in laws)
         return self._problem.until(self._times.size - 1, (weak.below[-1], normal.above[-1]), population.share)
 
 
@@ -186,10 +186,13 @@ class SequentialPolicy(_OddsPolicy):
         low, high = low[:count], high[:count]
         return low, high, self._costed([weak[:count], normal[:count]], low, high, problem.population.share)
 
-    def _costed(self, laws: list[list[Evidence]], low: Array, high: Array, share: float) -> Performance:
+    def _costed(
+        self, laws: list[list[Evidence]], low: Array, high: Array, share: float, tolerance: float = 1e-6
+    ) -> Performance:
         outcomes, lengths = [], np.diff(self.inspections[: low.size], prepend=0.0)
         for side, steps in enumerate(laws):
-            found = judged(exits(steps, low - self.prior_log_odds, high - self.prior_log_odds))
+            limits = low - self.prior_log_odds, high - self.prior_log_odds
+            found = judged(exits(steps, *limits, None, tolerance), tolerance)
             on_test = np.append(1.0, np.clip(1 - found.below - found.above, 0, 1)[:-1])
             outcomes.append(Outcome((found.below, found.above)[side][-1], on_test @ lengths, 1 + on_test.sum()))
         return self._problem.performance(outcomes, share)
@@ -203,6 +206,6 @@ class SequentialPolicy(_OddsPolicy):
         first = f" Add {self._limits()['add'][0]}; the limit is {self._high[0]:.6g}." * (self._times.size == 1)
         return f"{self._scoring}{first} Take it off test as soon as the score passes a limit."
 
-    def _exact(self, population: Population) -> Performance:
+    def _exact(self, population: Population, tolerance: float = 1e-6) -> Performance:
         laws = [self._evidence(group, self._times) for group in population.groups]
-        return self._costed(laws, self._low, self._high, population.share)
+        return self._costed(laws, self._low, self._high, population.share, tolerance)

@@ -23,13 +23,13 @@ if TYPE_CHECKING:
 class Decisions(NamedTuple):
     """One entry for each unit."""
 
-    verdict: Array
+    verdict: np.ndarray
     """1 to reject, -1 to accept, and 0 if a reading that is needed is missing."""
-    place: Array
+    place: np.ndarray
     """Which of the policy's `_times` settled it."""
     score: Array
     """What was held against the limit."""
-    impossible: Array | None = None
+    impossible: np.ndarray | None = None
     """Whether a step that the model doesn't allow was joined to the next."""
 
 
@@ -44,8 +44,9 @@ def _result(name: str) -> Any:
 class Policy:
     """A burn-in rule. Get one from `burn_in`, whose arguments it keeps as read-only attributes.
 
-    `cost` is the expected cost of the batch, `false_reject` the chance that a normal unit is rejected, `false_accept` the
-    chance that a weak one is accepted, `mean_time` a unit's mean time on test, and `time` the last time that it needs.
+    `cost` is the expected cost of the batch, `false_reject` the chance that a normal unit is rejected,
+    `false_accept` the chance that a weak one is accepted, `mean_time` a unit's mean time on test, and `time` the
+    last time that it needs.
     """
 
     rule: ClassVar[str]
@@ -65,7 +66,7 @@ class Policy:
     cost, mean_time = _result("cost"), _result("mean_time")
     false_reject, false_accept = _result("false_reject"), _result("false_accept")
 
-    def _exact(self, population: Population) -> Performance:
+    def _exact(self, population: Population, tolerance: float = 1e-6) -> Performance:
         """Raises NotAvailableError where only simulation can tell."""
         raise NotImplementedError
 
@@ -120,8 +121,9 @@ class Policy:
         return tuple(notes)
 
     def classify(self, paths: Paths) -> "pd.DataFrame":
-        """For each unit: the `decision` ("accept", "reject" or "undecided"), its `time`, the wear or the log odds of weak
-        on which it was taken, and a `note`. Readings at other times than the inspections are not used."""
+        """For each unit: the `decision` ("accept", "reject" or "undecided"), its `time`, the wear or the log odds
+        of weak on which it was taken, and a `note`. Readings at other times than the inspections are not used.
+        """
         rises = screening.rises(paths, self._times, self.fit)
         if paths.resolution is not None and paths.resolution > 1.001 * (self.resolution or 0):
             self._check_gauge(paths.resolution)
@@ -174,8 +176,9 @@ class Policy:
     def uncertainty(self, level: float = 0.9, *, draws: int = 200, rng: Random = None) -> "pd.DataFrame":
         """How this policy, unchanged, may really do, given that its parameters were estimated.
 
-        For the cost, both error rates and the mean time: the `estimate`, the `mean` over parameters drawn from the fit's
-        large-sample law with its Monte Carlo error `mean_se`, and the `low` and `high` ends of the central `level`.
+        For the cost, both error rates and the mean time: the `estimate`, the `mean` over parameters drawn from the
+        fit's large-sample law with its Monte Carlo error `mean_se`, and the `low` and `high` ends of the central
+        `level`.
         """
         import pandas as pd
 
@@ -184,7 +187,7 @@ class Policy:
         if not 0 < amount(level, "level") < 1 or whole(draws, "draws") < 2:
             raise ModelError(f"level is {level} and draws {draws}. Give a level between 0 and 1, and 2 or more draws.")
         found = [
-            self._exact(Population.of(self.model, values))
+            self._exact(Population.of(self.model, values), 1e-3)
             for values in trials.plausible(self.fit, int(draws), np.random.default_rng(rng))
         ]
         table = np.array([[getattr(one, name) for name in MEASURES] for one in found])
@@ -199,7 +202,8 @@ class Policy:
         found, values = contrast(self._problem.population), point(self._problem)
         if found is None:
             raise NotAvailableError("These groups have no closed densities, so their cutoff is a numerical root.")
-        return Formulas(f"burn-in of {self.model!r}", found.recipes({**values, "t": self.time}), values, list(values))
+        used = [symbol.name for symbol in found.condition.expr.free_symbols]
+        return Formulas(f"burn-in of {self.model!r}", found.recipes({**values, "t": self.time}), values, used)
 
     def _derive(self) -> Formulas:
         return self.formulas

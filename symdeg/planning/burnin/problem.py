@@ -86,8 +86,8 @@ def amount(given: Any, name: str, *, zero: bool = True) -> float:
     return float(given)
 
 
-def judged(found: Exits) -> Exits:
-    if not found.error < 1e-3:
+def judged(found: Exits, tolerance: float = 1e-6) -> Exits:
+    if not found.error < max(1e-3, 100 * tolerance):
         warn(
             f"The error rates may be off by {found.error:.1g} of their size, since the steps are very uneven or their "
             "law very peaked. Inspect less often, or confirm them with simulate().",

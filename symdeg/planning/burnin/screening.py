@@ -32,8 +32,8 @@ def rises(paths: Paths, times: Array, fit: Fit | None) -> Array:
     steps = paths.steps
     if (late := steps.begin[steps.offsets[:-1]] != 0).any():
         raise DataError(
-            f"The wear of unit {listed(paths.units[late], int(late.sum()))} is not counted from time 0, as the policy's "
-            "is. Give each unit's level at time 0 with start=, or count time from its first reading."
+            f"The wear of unit {listed(paths.units[late], int(late.sum()))} is not counted from time 0. "
+            "Give each unit's level at time 0 with start=, or count time from its first reading."
         )
     place = np.minimum(np.searchsorted(times * (1 + 1e-9), steps.end), times.size - 1)
     used = np.flatnonzero(np.abs(steps.end - times[place]) <= 1e-9 * times[place])
@@ -58,10 +58,10 @@ def table(
     rises: Array,
     name: str,
     falls: bool,
-    verdict: Array,
-    place: Array,
+    verdict: np.ndarray,
+    place: np.ndarray,
     score: Array,
-    impossible: Array | None,
+    impossible: np.ndarray | None,
 ) -> "pd.DataFrame":
     import pandas as pd
 
@@ -69,12 +69,12 @@ def table(
     missing = np.isnan(rises) & seen
     notes = np.full(paths.n_units, "", dtype=object)
 
-    def note(mask: Array, text: str) -> None:
+    def note(mask: np.ndarray, text: str) -> None:
         for unit in np.flatnonzero(mask.any(axis=0)):
             at = times[mask[:, unit]]
             notes[unit] += "; " * bool(notes[unit]) + text.format(listed(at, at.size))
 
-    def units(mask: Array) -> str:
+    def units(mask: np.ndarray) -> str:
         return f"unit {listed(paths.units[mask], int(mask.sum()))}"
 
     note(missing, "no reading at {}")
