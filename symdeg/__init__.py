@@ -34,6 +34,8 @@ from symdeg.models.levy import LevyProcess
 from symdeg.models.mixture import Mixture
 from symdeg.models.process import Process, derive
 from symdeg.models.rate import RandomRate
+from symdeg.models.shocks.model import ShockModel
+from symdeg.models.shocks.observed import empirical_cumulative_hazard
 from symdeg.passage.lifetime import Lifetime
 from symdeg.planning.burnin import Policy, burn_in
 from symdeg.planning.plans.plan import Plan, plan_test
@@ -66,6 +68,7 @@ __all__ = [
     "PowerLaw",
     "Process",
     "RandomRate",
+    "ShockModel",
     "StableProcess",
     "Statistics",
     "SymdegError",
@@ -76,6 +79,7 @@ __all__ = [
     "compare",
     "datasets",
     "derive",
+    "empirical_cumulative_hazard",
     "fit",
     "fit_units",
     "laws",

@@ -1,0 +1,194 @@
+"""`ShockModel`: a unit whose hazard runs ahead of its age by a shot noise."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from symdeg.errors import AccuracyWarning, ModelError, NotAvailableError, warn
+from symdeg.models.process import whole
+from symdeg.models.shocks import formulas
+from symdeg.models.shocks.drawing import GRID_SCHEMES, in_batches, thinned
+from symdeg.models.shocks.form import Rates, ShockForm
+from symdeg.models.shocks.lifetimes import Draw, FromHazard, Sample, SampledLifetime, ShockLifetime
+from symdeg.models.shocks.observed import EnvironmentTest, compare_with
+from symdeg.models.shocks.weibull import WeibullApproximation, nearest_weibull
+from symdeg.models.stated import Binder, Stated, is_number, substitute
+from symdeg.numeric import Random
+from symdeg.passage.lifetime import Lifetime, numbers
+from symdeg.symbolic.formula import Formulas
+from symdeg.symbolic.parsing import expression, parameter
+from symdeg.symbols import h, t
+
+METHODS = ("auto", "closed", "quadrature", "simulation", *GRID_SCHEMES)
+_SAMPLES = 100_000
+_MAX_STEPS = 100_000  # within the time scale of the base hazard
+
+
+class Transform(NamedTuple):
+    value: Any
+    error: Any
+    """Absolute: one standard error for simulation, a bound for quadrature, 0 for a formula."""
+
+
+class ShockModel(Stated):
+    """Failure comes at the rate hazard(t + noise). Each shock adds `jump` to the noise, which fades at the rate `decay`.
+
+    `hazard` is a function of t that never falls. Shocks come at the rate `intensity`, a function of t and of the current
+    hazard h. Each may be a number, text or a SymPy expression. Intensity, jump and decay may be 0.
+    """
+
+    _form: ShockForm
+
+    def __init__(self, hazard: Any, intensity: Any = None, jump: Any = None, decay: Any = None) -> None:
+        binder = Binder()
+
+        def slot(name: str, given: Any, *variables: sp.Symbol) -> sp.Expr:
+            if given is not None and not isinstance(given, Stated):
+                given = expression(float(given) if is_number(given) else given, name, variables)
+                if given.has(t, h):
+                    return given
+            return binder.slot(parameter(name), given)
+
+        form = ShockForm(
+            slot("hazard", hazard, t), slot("intensity", intensity, t, h), slot("jump", jump), slot("decay", decay)
+        )
+        binder.refuse_effects("ShockModel")
+        self._state(_with_zeros(form, binder), binder)
+
+    def _rebuilt(self, mapping: Mapping[sp.Symbol, sp.Expr], binder: Binder) -> ShockForm:
+        binder.refuse_effects("ShockModel")
+        return _with_zeros(substitute(self._form, mapping), binder)
+
+    def lifetime(
+        self, method: str = "auto", *, samples: int = _SAMPLES, step: float | None = None, rng: Random = None
+    ) -> Lifetime:
+        """The law of the time to failure. It takes no threshold.
+
+        "auto" is the first that the model allows of "closed", "quadrature" and "simulation", which draws `samples` exact
+        lifetimes. "bernoulli" and "interarrival" are Nicholson's methods 1 and 2, on a grid of the given `step`.
+        """
+        rates = Rates(self._form, self._numbers("A lifetime"))
+        route, samples = self._formula_route(method, step), _count(samples)
+        rates.check_intensity()
+        draw = _drawer(rates, method, step)
+        if route is not None:  # a closed survival is inverted, which costs the same however many the shocks
+            return ShockLifetime(route, self, rates.scale, None if route.name == "closed" else draw)
+        lives = draw(samples, np.random.default_rng(rng))
+        sample = Sample("simulation" if method == "auto" else method, lives, step or 0.0)
+        return SampledLifetime(sample, self, rates.scale, draw)
+
+    def _formula_route(self, method: str, step: float | None = None) -> FromHazard | None:
+        if not isinstance(method, str):
+            raise ModelError(f"A shock model has no threshold, and {method!r:.60} is no method. Call lifetime().")
+        if method not in METHODS:
+            raise ModelError(f"There is no method {method!r} for shocks. Give one of {', '.join(METHODS)}.")
+        if (step is not None) != (method in GRID_SCHEMES):
+            raise ModelError(
+                f"step= and a grid scheme ({' or '.join(GRID_SCHEMES)}) go together. Give both or neither."
+            )
+        if method not in METHODS[:3]:
+            return None
+        try:
+            total = (formulas.as_integrals if method == "quadrature" else formulas.cumulative_hazard)(self._form).expr
+        except NotAvailableError:
+            if method == "auto":
+                return None
+            raise
+        if method == "closed" and total.has(sp.Integral):
+            raise NotAvailableError("This survival holds an integral with no closed form. Use method='quadrature'.")
+        return FromHazard("quadrature" if total.has(sp.Integral) else "closed", total, formulas.hazard(self._form).expr)
+
+    def weibull_approximation(self, criterion: str = "distance", **options: Any) -> WeibullApproximation:
+        """The Weibull law at the least Kolmogorov "distance" from `lifetime(**options)`, or of greatest likelihood ("ml")."""
+        if criterion not in ("distance", "ml"):
+            raise ModelError(f"There is no criterion {criterion!r}. Give 'distance' or 'ml'.")
+        return nearest_weibull(self.lifetime(**options), criterion)
+
+    def hazard_transform(
+        self, w: ArrayLike, t: ArrayLike, *, method: str = "auto", samples: int = _SAMPLES, rng: Random = None
+    ) -> Transform:
+        """E exp(-w H(t)), where H is the integral of a unit's own random hazard. `w` and `t` broadcast."""
+        self._numbers("The transform")
+        weights, times, samples = numbers(w, "w"), numbers(t, "t"), _count(samples)
+        try:
+            weights, times = np.broadcast_arrays(weights, times)
+        except ValueError:
+            raise ModelError("The shapes of w and t don't broadcast. Give arrays of matching shapes.") from None
+        if not all(np.isfinite(given).all() and (given >= 0).all() for given in (weights, times)):
+            raise ModelError("The transform needs w and t that are finite and 0 or more. Leave out the others.")
+        value, error, generator = np.ones(times.shape), np.zeros(times.shape), np.random.default_rng(rng)
+        for weight in np.unique(weights[(weights > 0) & (times > 0)]):
+            chosen = (weights == weight) & (times > 0)
+            model, until = self._weighted(weight), times[chosen].max()
+            rates, route = Rates(model._form, model._values), model._formula_route(method)
+            rates.check_intensity(until)
+            if route is not None:
+                life = ShockLifetime(route, model, rates.scale)
+                value[chosen] = life.sf(times[chosen])
+                error[chosen] = value[chosen] * life.error(times[chosen], "sf")
+                continue
+            lives = np.sort(in_batches(partial(thinned, rates, rng=generator, until=until), samples))
+            failed = np.searchsorted(lives, times[chosen], side="right")
+            if failed.max() > samples - 25:
+                warn(f"At w = {weight:g} the transform rests on under 25 units. Raise samples=.", AccuracyWarning)
+            value[chosen] = (samples - failed) / samples
+            error[chosen] = np.sqrt(np.maximum(failed * (samples - failed) / samples, 1)) / samples
+        return Transform(value[()], error[()])
+
+    def _weighted(self, weight: float) -> "ShockModel":
+        """The transform is the survival of a unit that fails w times as fast under the same shocks."""
+        factor = parameter("the weight")  # no user's name has a space
+        intensity = self._form.intensity.xreplace({h: h / factor})
+        form = replace(self._form, hazard=factor * self._form.hazard, intensity=intensity)
+        return self._restated(form, {factor.name: float(weight)})
+
+    def _restated(self, form: ShockForm, values: Mapping[str, float]) -> "ShockModel":
+        model = object.__new__(ShockModel)
+        model._state(form, Binder({**self._values, **values}, self._automatic))
+        return model
+
+    def environment_test(self, lifetimes: ArrayLike, alternative: str = "different") -> EnvironmentTest:
+        """The Kolmogorov-Smirnov test that failure times follow the base hazard, as if shocks did nothing.
+
+        Only the hazard needs numbers, and they must not come from the same data. The alternative may be "shorter".
+        """
+        return compare_with(_without_shocks(self), lifetimes, alternative)
+
+    def _derive(self) -> Formulas:
+        recipes = {name: partial(recipe, self._form) for name, recipe in formulas.RECIPES.items()}
+        return Formulas(repr(self), recipes, self._values, tuple(self.params))
+
+
+@lru_cache(maxsize=64)
+def _without_shocks(model: ShockModel) -> Lifetime:
+    return model._restated(ShockForm(model._form.hazard, sp.S.Zero, sp.S.Zero, sp.S.Zero), {}).lifetime()
+
+
+def _with_zeros(form: ShockForm, binder: Binder) -> ShockForm:
+    """A parameter of 0 changes which formulas hold, so it becomes part of the structure."""
+    return substitute(form, {parameter(name): sp.S.Zero for name, value in binder.values.items() if value == 0})
+
+
+def _count(samples: int) -> int:
+    if whole(samples, "samples") < 2:
+        raise ModelError("One sample has no standard error. Give samples=2 or more.")
+    return int(samples)
+
+
+def _drawer(rates: Rates, method: str, step: Any) -> Draw:
+    if method not in GRID_SCHEMES:
+        return partial(_exact, rates)
+    if not is_number(step) or not rates.scale / _MAX_STEPS <= step <= rates.scale:
+        raise ModelError(
+            f"step is {step!r}. For this hazard give one between {rates.scale / _MAX_STEPS:.2g} and {rates.scale:.2g}."
+        )
+    return partial(GRID_SCHEMES[method], rates, step=float(step))  # type: ignore[call-arg]
+
+
+def _exact(rates: Rates, size: int, rng: np.random.Generator) -> Any:
+    return in_batches(partial(thinned, rates, rng=rng), size)
