@@ -1,0 +1,1 @@
+"""Decisions that spend money: test plans and burn-in policies."""

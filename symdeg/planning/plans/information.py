@@ -1,0 +1,173 @@
+"""The Fisher information in one unit's readings.
+
+Without a random effect it is the sum of the derived information of each step. With one, the path is split into its last
+reading and the bridge that leads there. The last reading is sufficient for the effect, so the bridge's law is free of it:
+
+    unit = E[sum of the steps' information - that of one step over the whole test] + information in the last reading
+
+The mean is over the effect. The last term is the variance of the derived score of one reading, a single integral.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdeg.data import Steps
+from symdeg.errors import NotAvailableError
+from symdeg.inference.objective import Objective
+from symdeg.models.levy import LevyForm
+from symdeg.models.stated import known, parameters
+from symdeg.numeric import Array
+from symdeg.numeric.logs import Estimate
+from symdeg.numeric.quadrature import log_integral
+from symdeg.symbolic import rules
+from symdeg.symbolic.compiling import Point, compiled
+from symdeg.symbolic.derivation import Derivation
+from symdeg.symbols import dt, t, x
+
+_BATCH = 1 << 15
+
+
+@lru_cache(maxsize=128)
+def step_information(form: LevyForm, free: tuple[sp.Symbol, ...]) -> Derivation:
+    """Of a step dt that starts at t, given the unit's effect."""
+    places = [parameters(form).index(symbol) for symbol in free]
+    return form.fisher_information().then(
+        "Keep the parameters that are estimated", lambda matrix: matrix.extract(places, places)
+    )
+
+
+@lru_cache(maxsize=128)
+def _averaged(form: LevyForm, free: tuple[sp.Symbol, ...]) -> tuple[tuple[sp.Expr, ...], dict[sp.Expr, sp.Symbol]]:
+    """The upper triangle, with a symbol for the mean of each function of the effect that it is linear in."""
+    matrix = step_information(form, free).expr
+    entries = tuple(matrix[i, j] for i, j in zip(*np.triu_indices(len(free)), strict=True))
+    if not form.effects:
+        return entries, {}
+    likelihood, effect = form.likelihood(), form.effects[0][0]
+    parts = [rules.separate(entry, effect) for entry in entries]
+    bases = sorted({basis for part in parts for basis in part} - {sp.S.One}, key=sp.default_sort_key)
+    slope = likelihood.conditional.diff(effect)
+    used = {term for term, total in zip(likelihood.terms, likelihood.sums, strict=True) if slope.has(total)}
+    hidden = any(term.has(effect) for term in likelihood.terms) or any(basis.has(t, dt) for basis in bases)
+    if len(form.effects) > 1 or hidden or not used <= {x, dt}:
+        raise NotAvailableError(
+            "A test can be planned for one random parameter, which must be the gamma rate, the inverse Gaussian mean or "
+            "the Wiener drift. Give the others numbers."
+        )
+    means = {basis: sp.Symbol(f"mean of {basis}", real=True) for basis in bases}
+    return tuple(sp.Add(*(c * means.get(basis, basis) for basis, c in part.items())) for part in parts), means
+
+
+class Information:
+    """Matrices have their two axes first, and one entry of the last axis for each schedule."""
+
+    def __init__(self, form: LevyForm, values: Point, free: tuple[sp.Symbol, ...], step: float) -> None:
+        self._form, self._free, self._step = form, free, step
+        entries, means = _averaged(form, free)
+        self._function = compiled(*entries)
+        self._values = {**values, **{symbol.name: self._mean(basis, values) for basis, symbol in means.items()}}
+        self._places = [(i, j) for i in range(len(free)) for j in range(i, len(free))]
+        self._running: dict[float, Array] = {}
+        self._ends: dict[float, Array] = {}
+
+    def steps(self, begin: Any, length: Array) -> Array:
+        """Of single steps, given in multiples of the plan's step."""
+        matrix = np.empty((len(self._free), len(self._free), length.size))
+        found = self._function({**self._values, "t": begin * self._step, "dt": length * self._step})
+        for (i, j), entry in zip(self._places, found, strict=True):
+            matrix[i, j] = matrix[j, i] = entry
+        return matrix
+
+    def __call__(self, spacing: Array, inspections: Array) -> Array:
+        """NaN where the integral over the last reading doesn't converge."""
+        total = self.steps(0.0, spacing) * inspections if self._form.clock == t else self._summed(spacing, inspections)
+        if not self._form.effects:
+            return total
+        lengths, index = np.unique(spacing * inspections, return_inverse=True)
+        new = np.array([length for length in lengths if length not in self._ends])
+        for first in range(0, new.size, 128):
+            part = new[first : first + 128]
+            self._ends.update(zip(part, np.moveaxis(self._last_reading(part * self._step), -1, 0), strict=True))
+        ends = np.stack([self._ends[length] for length in lengths], axis=-1)[..., index]
+        return np.where(inspections > 1, total - self.steps(0.0, lengths)[..., index], 0.0) + ends
+
+    def _summed(self, spacing: Array, inspections: Array) -> Array:
+        """On a clock each step differs. The running sums are kept for each spacing."""
+        order = np.argsort(spacing, kind="stable")
+        spacings, starts = np.unique(spacing[order], return_index=True)
+        counts = np.maximum.reduceat(inspections[order], starts).astype(int)
+        new = counts > [self._running[f].shape[-1] if f in self._running else 0 for f in spacings]
+        if new.any():
+            length, ends = np.repeat(spacings[new], counts[new]), np.cumsum(counts[new])
+            begin = length * (np.arange(length.size) - np.repeat(ends - counts[new], counts[new]))
+            batches = (slice(first, first + _BATCH) for first in range(0, length.size, _BATCH))
+            each = np.concatenate([self.steps(begin[part], length[part]) for part in batches], axis=-1)
+            for f, end, count in zip(spacings[new], ends, counts[new], strict=True):
+                self._running[f] = each[..., end - count : end].cumsum(axis=-1)
+        last = inspections[order].astype(int) - 1
+        groups = zip(spacings, starts, [*starts[1:], order.size], strict=True)
+        return np.concatenate([self._running[f][..., last[a:b]] for f, a, b in groups], axis=-1)[..., np.argsort(order)]
+
+    def _mean(self, basis: sp.Expr, values: Point) -> float:
+        ((effect, law),) = self._form.effects
+        spread = law.spread(effect, sp.S.Zero if effect.is_positive else -sp.oo)
+
+        def part(sign: int) -> float:
+            def integrand(u: Array, _: Any) -> Estimate:
+                nodes, log = spread.log_weight(u, values)
+                with np.errstate(all="ignore"):
+                    size = sign * compiled(basis).one({**values, effect.name: nodes})
+                    # Both parts are smooth and positive, and they differ by the function itself.
+                    log = log + np.log((np.hypot(size, typical) + size) / 2)
+                return Estimate(np.where(log < np.inf, log, -np.inf))
+
+            limit = spread.limit(values)
+            return float(
+                np.exp(log_integral(integrand, 1, -limit, limit, 0.0, 1.0).log - spread.log_mass(values).log)[0]
+            )
+
+        typical = known(basis.xreplace({effect: sp.Abs(law.centre) + law.scale}), values) or 1.0
+        return part(1) - part(-1)
+
+    def _last_reading(self, times: Array, nodes: int = 161) -> Array:
+        """The trapezoid rule after a sinh map, with every second node as its check, and the total mass as another."""
+        form, values = self._form, self._values
+        ((effect, law),) = form.effects
+        clock = compiled(form.clock).one({**values, "t": times})
+        mean, variance = form.mean_and_variance(values)
+        other = compiled(form._cumulants()[0]).one({**values, effect.name: known(law.centre + law.scale, values)})
+        centre, width = mean * clock, np.sqrt(variance * clock + ((other - mean) * clock) ** 2)
+        u, h = np.linspace(-6.4, 6.4, nodes, retstep=True)
+        z, weight = np.sinh(u)[:, None], h * np.cosh(u)[:, None]
+        with np.errstate(all="ignore"):
+            if form.falls(values):
+                wear, weight = centre + width * z, weight * width
+            else:
+                width = np.sqrt(np.log1p((width / centre) ** 2))
+                wear = centre * np.exp(np.clip(width * z, -650, 100))
+                weight = weight * width * wear
+            log, score = self._one_reading(np.broadcast_to(times, wear.shape).ravel(), wear.ravel())
+            mass, score = np.exp(log).reshape(wear.shape) * weight, score.reshape(-1, *wear.shape)
+            # Far out the log density is a difference of huge terms, so each tail ends where it first stops counting.
+            counts, middle = (mass > 1e-14) & (mass < 1) & np.isfinite(score).all(axis=0), nodes // 2
+            for side in (counts[middle:], counts[middle::-1]):
+                side[:] = np.logical_and.accumulate(side)
+            mass, score = np.where(counts, mass, 0.0), np.where(counts, score, 0.0)
+            matrix = np.einsum("iuk,juk->ijk", score * mass, score)
+            coarse = 2 * (score**2 * mass)[:, ::2].sum(axis=1)
+            fine = np.einsum("iik->ik", matrix)
+            agree = (np.abs(coarse - fine) <= 1e-5 * fine).all(axis=0)
+        # A normal law of a positive effect has a share of units that never give a reading.
+        lost = law.share_below(sp.S.Zero, values) if effect.is_positive else 0.0
+        if (bad := ~(agree & (np.abs(mass.sum(axis=0) - 1) < 1e-7 + lost))).any():
+            matrix[..., bad] = self._last_reading(times[bad], 2 * nodes - 1) if nodes < 2000 else np.nan
+        return matrix
+
+    def _one_reading(self, times: Array, wear: Array) -> tuple[Array, Array]:
+        """The log density and the score of units that are read once."""
+        index = np.arange(times.size + 1)
+        steps = Steps(index[:-1], np.zeros(times.size), times, times, wear, wear, None, index)
+        return Objective(self._form, steps, self._values, self._free, by_unit=True).contributions(self._values)

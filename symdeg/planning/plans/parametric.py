@@ -1,0 +1,103 @@
+"""The large-sample variance of a quantile's maximum-likelihood estimate: g' I⁻¹ g."""
+
+from collections.abc import Collection
+
+import numpy as np
+import sympy as sp
+
+from symdeg.errors import ModelError, NotAvailableError
+from symdeg.models.derivations import Recipes, score
+from symdeg.models.families.geometric import GeometricForm
+from symdeg.models.levy import LevyForm
+from symdeg.models.stated import parameters
+from symdeg.numeric import Array
+from symdeg.passage.lifetime import Lifetime
+from symdeg.planning.plans.gradient import derived_gradient, differenced_gradient, quantile_gradient
+from symdeg.planning.plans.information import Information, step_information
+from symdeg.planning.plans.search import Criterion
+from symdeg.symbols import t
+
+_SINGULAR = 1e-11  # the share of a parameter's information that the others leave, below which it is rounding
+
+
+def estimated(form: object, known: Collection[str]) -> tuple[sp.Symbol, ...]:
+    """The parameters that the test is to estimate. A model whose information we can't derive is refused here."""
+    if type(form) not in (LevyForm, GeometricForm) or form.resolved().family.marginal is None:  # type: ignore[attr-defined]
+        raise NotAvailableError(
+            "symdeg can't derive the information in a test of this model. Plan with a gamma, inverse Gaussian or Wiener "
+            "process, with or without a clock and a random effect, or with EmpiricalProcess(paths)."
+        )
+    assert isinstance(form, LevyForm)
+    names = [symbol.name for symbol in parameters(form)]
+    if unknown := [name for name in known if name not in names]:
+        raise ModelError(f"There is no parameter {unknown[0]!r:.60} to take as known. Use any of {', '.join(names)}.")
+    # The level at the start is read, not estimated.
+    wear = sp.Tuple(form.clock, *form.slots, *(slot for _, law in form.effects for slot in law.slots))
+    free = tuple(symbol for symbol in parameters(form) if symbol.name not in known and wear.has(symbol))
+    if not free:
+        raise ModelError("Every parameter is known, so a test has nothing to estimate. Leave at least one free.")
+    return free
+
+
+class Parametric(Criterion):
+    def __init__(self, life: Lifetime, free: tuple[sp.Symbol, ...], p: float, quantile: float, step: float) -> None:
+        self._form, self._free, self.values = life.model._form, free, life._values
+        self._information = Information(self._form, life._values, free, step)
+        self._steady = self._form.clock == t and not self._form.effects
+        self.fewest_readings = len(free) + 1
+        if self._form.effects:
+            # A law with k parameters needs more than k draws from it.
+            self.fewest_units = max(2, 1 + sum(sp.Tuple(*self._form.effects[0][1].slots).has(s) for s in free))
+        if self._steady:
+            self.longest = 1e8
+            self._binary = np.cumsum(self._information.steps(0.0, 2.0 ** np.arange(-1, 30)) * (np.arange(31) > 0), -1)
+        gradient = derived_gradient(life, free, quantile)
+        if gradient is None:
+            # A small part of what one unit can tell is a step that suits each parameter, in any units.
+            alone = np.diag(self._information(np.array([quantile / step / 4]), np.array([4.0]))[..., 0]) ** -0.5
+            sizes = [life._values[symbol.name] if symbol.is_positive else np.inf for symbol in free]
+            gradient = differenced_gradient(life, free, quantile, p, 0.003 * np.minimum(alone, sizes))
+        if not np.isfinite(gradient).all():
+            raise NotAvailableError(f"The quantile for p={p:g} has no finite gradient. Give a less extreme p.")
+        self._gradient = gradient
+
+    def variance(self, spacing: Array, inspections: Array) -> Array:
+        return self._quadratic(self._information(spacing, inspections))
+
+    def floor(self, low: Array, high: Array, inspections: Array) -> Array:
+        """Cutting a step into pieces, and reading each, can only add information."""
+        if self._steady:  # the pieces are `low` and the binary digits of the rest
+            pieces = self._information.steps(0.0, low) + self._binary[..., np.frexp(high - low)[1]]
+            return self._quadratic(pieces) / inspections
+        single = low == high
+        spacing, count = np.where(single, low, 1.0), np.where(single, 1.0, high) * inspections
+        found = self.variance(spacing, count)
+        for factor in (2, 8, 64):  # a very short test's reading may underflow, and a longer test is a bound too
+            if (lost := np.isnan(found) & (factor * count <= self.longest)).any():
+                found[lost] = self.variance(spacing[lost], factor * count[lost])
+        return np.where(np.isnan(found), 0.0, found)
+
+    def _quadratic(self, matrix: Array) -> Array:
+        """By elimination, whose pivots show a singular matrix whatever the parameters' units."""
+        size = len(self._free)
+        diagonal, gradient = [matrix[k, k].copy() for k in range(size)], list(self._gradient)
+        total, unknown = np.zeros(matrix.shape[-1]), np.isnan(matrix).any(axis=(0, 1))
+        with np.errstate(all="ignore"):
+            for k in range(size):
+                pivot = matrix[k, k]
+                total += np.where(pivot > _SINGULAR * diagonal[k], gradient[k] * (gradient[k] / pivot), np.inf)
+                for i in range(k + 1, size):
+                    factor = matrix[k, i] / pivot
+                    gradient[i] = gradient[i] - factor * gradient[k]
+                    matrix[i, i:] -= factor * matrix[k, i:]
+        return np.where(unknown, np.nan, np.where(total < np.inf, total, np.inf))
+
+    def recipes(self) -> Recipes:
+        form, free = self._form, self._free
+        recipes: Recipes = {
+            "quantile_gradient": lambda: quantile_gradient(form, free),
+            "fisher_information": lambda: step_information(form, free),
+        }
+        if form.effects:
+            recipes["score"] = lambda: score(form.likelihood().derivation(), free)
+        return recipes

@@ -1,0 +1,115 @@
+"""What a test is to estimate, under one model: the quantile, and the criterion that plans are ranked by."""
+
+import copy
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from symdeg.errors import AccuracyWarning, ModelError, NotAvailableError, SymdegError, SymdegWarning, warn
+from symdeg.inference.empirical.process import EmpiricalProcess
+from symdeg.inference.result import Fit
+from symdeg.models.process import Process
+from symdeg.models.stated import parameters
+from symdeg.passage.lifetime import Lifetime
+from symdeg.planning.plans.bootstrap import Bootstrap
+from symdeg.planning.plans.parametric import Parametric, estimated
+from symdeg.planning.plans.search import Criterion
+from symdeg.symbolic.compiling import compiled
+
+_PACE = sp.Symbol("clock pace", positive=True)
+
+
+@dataclass(frozen=True)
+class Question:
+    model: Any
+    life: Lifetime
+    known: tuple[str, ...]
+    quantile: float
+    criterion: Criterion
+
+
+def ask(source: Any, threshold: Any, p: float, step: float, known: Collection[str], wear: Any = None) -> Question:
+    """A fit reads the threshold in its data's units. A model takes `wear` in its place, if that is given."""
+    if isinstance(source, EmpiricalProcess):
+        return _without_model(source, threshold, p, step, known)
+    if not isinstance(source, Fit | Process):
+        raise ModelError(
+            f"A plan needs a model with numbers in it, or a fit to pilot data, not {source!r:.60}. "
+            "Give GammaProcess(shape=..., rate=...) or symdeg.fit(paths, 'gamma'), for example."
+        )
+    if isinstance(source, Fit):
+        model, known = source.model, (*known, *(name for name in source.model.params if name not in source.params))
+        free = estimated(model._form, known)
+        _check_pilot(source)
+        life = source.lifetime(threshold)
+    else:
+        model, free = source, estimated(source._form, known)
+        life = model.lifetime(threshold if wear is None else wear)
+    quantile = _finite(life.ppf(p), p)
+    return Question(model, life, tuple(known), quantile, Parametric(life, free, p, quantile, step))
+
+
+def _without_model(model: EmpiricalProcess, threshold: Any, p: float, step: float, known: Collection[str]) -> Question:
+    if known:
+        raise ModelError("The empirical process has no parameters to take as known. Leave known= out.")
+    if model._dips:
+        raise NotAvailableError(
+            "The signal dips, so the bootstrap has no quantile to work on. Plan with a 'wiener' fit."
+        )
+    life = model.lifetime(threshold)
+    if life.method != "lugannani-rice" or "x" not in life._values:
+        raise NotAvailableError(
+            "Without a model, a plan needs one distance to the threshold for all units, and one that takes many steps to "
+            "cover. Plan with a fit, such as symdeg.fit(paths, 'gamma')."
+        )
+    quantile = _finite(life.ppf(p), p)
+    return Question(model, life, (), quantile, Bootstrap(model._sample, life._values["x"], quantile, step))
+
+
+def _finite(quantile: float, p: float) -> float:
+    if not 0 < quantile < math.inf:
+        raise ModelError(f"Under this model a share of {p:g} never fails, so it has no such quantile. Give a lower p.")
+    return float(quantile)
+
+
+def _check_pilot(fit: Fit) -> None:
+    if unbounded := sorted(fit._estimates.unbounded):
+        raise NotAvailableError(
+            f"The pilot's estimate of {', '.join(unbounded)} is on a boundary, where the large-sample variance doesn't "
+            "hold. Plan with a simpler model, or give the model values of your own."
+        )
+    if fit._gauge:
+        warn(
+            "The pilot's readings were rounded, but a plan's variance is that of exact readings. Check that the wear "
+            "between two inspections is several times the gauge's resolution.",
+            AccuracyWarning,
+        )
+
+
+def neighbours(question: Question, change: float) -> Iterator[tuple[str, Process, tuple[str, ...]]]:
+    """The model with one parameter at a time too low or too high, with a label and the names that are known."""
+    model = question.model
+    if not isinstance(question.criterion, Parametric):
+        raise NotAvailableError(
+            "The empirical process has no parameters to change. Name the alternatives: sensitivity(models={name: model})."
+        )
+    for symbol in parameters(model._form):
+        for share in (-change, change):
+            label = f"{symbol.name} {100 * share:+.3g}%"
+            try:
+                other = model.subs({symbol.name: model._values[symbol.name] * (1 + share)})
+            except SymdegError as reason:
+                warn(f"The case {label} is left out. {reason}", SymdegWarning)
+                continue
+            if not model._form.clock.has(symbol):
+                yield label, other, question.known
+                continue
+            # The clock is bent but keeps its reading at the quantile. Otherwise the case would depend on the unit of time.
+            before, after = (compiled(m._form.clock).one({**m._values, "t": question.quantile}) for m in (model, other))
+            other = copy.copy(other)
+            other._form = replace(other._form, clock=_PACE * other._form.clock)
+            other._values = {**other._values, _PACE.name: float(before / after)}
+            yield label, other, (*question.known, _PACE.name)
