@@ -105,7 +105,7 @@ def saddlepoint_equation(log_transform: Derivation) -> Derivation:
 
 
 def saddlepoint(log_transform: Derivation) -> Derivation:
-    """The positive root, where the equation is of degree two at most. The roots of a cubic cancel, so we leave those."""
+    """The positive root, where the equation is of degree two at most. The roots of a cubic cancel."""
     equation = saddlepoint_equation(log_transform)
     residual = equation.expr.lhs - equation.expr.rhs
     polynomial = (

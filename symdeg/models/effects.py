@@ -1,4 +1,4 @@
-"""Parameters that vary from unit to unit: each is integrated out by a rule where one fits, and by quadrature otherwise."""
+"""Parameters that vary from unit to unit: each is integrated out by a rule, or else by quadrature."""
 
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -166,7 +166,7 @@ def route(form: "LevyForm", method: str, values: Point) -> Route:
     elif method == "birnbaum-saunders":
         return birnbaum_saunders(log_transform(form), typical)
     else:
-        # Inverting for each value of a parameter keeps the far tails. An approximation is applied to the average instead.
+        # Inverting for each value of a parameter keeps the far tails. Approximations work on the average.
         left, inside = (left, ()) if method == "inversion" else ((), left)
         inner = passage.transform_route(_transform(form, diffusion, typical, inside), method, typical)
     for symbol, law in left:

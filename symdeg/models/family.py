@@ -1,4 +1,4 @@
-"""A family of Lévy processes, stated in one of three ways: by the law of Z(t), by its exponent, or by its Lévy density."""
+"""A family of Lévy processes, stated by the law of Z(t), by its exponent, or by its Lévy density."""
 
 import math
 from collections.abc import Callable
@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symdeg.errors import NotAvailableError
 from symdeg.models.law import LawForm, Named
 from symdeg.models.stated import Parameter
 from symdeg.numeric import Array
+from symdeg.numeric.jumps import draw_jump_sums
 from symdeg.symbolic import rules
+from symdeg.symbolic.compiling import compiled
 from symdeg.symbolic.derivation import Derivation
 from symdeg.symbolic.precise import identical
 from symdeg.symbols import t, w, x
@@ -67,7 +70,7 @@ class Family(Named):
 
 
 def _from_levy_density(density: sp.Expr) -> Derivation:
-    """φ is the integral of (1 - exp(-w x)) against the density. Its derivative in w has no difference, and fits a rule."""
+    """φ is the integral of (1 - exp(-w x)) against the density. Its derivative in w may fit a rule."""
     defining = sp.Integral((1 - sp.exp(-w * x)) * density, (x, 0, sp.oo))
     start = Derivation.start("The Lévy-Khintchine integral of the Lévy density", defining)
     slope = start.then("Differentiate in w", lambda integral: integral.diff(w))
@@ -105,6 +108,20 @@ class TypedFamily(Family):
     def describe(self, slots: list[str], definition: str) -> str:
         return f"LevyProcess{'' if self.levy_density is None else '.from_levy_density'}({definition!r}"
 
+    def draw(self, rng: np.random.Generator, size: Any, duration: Array, *given: Array) -> Array:
+        """From the Lévy density itself. Inverting a transform that is itself a quadrature would be too slow."""
+        log = compiled(sp.log(self.levy_density, evaluate=False)).one
+        durations, *columns = (np.broadcast_to(a, size).ravel() for a in (duration, *given))
+        group: Any = np.zeros(durations.size, dtype=int)
+        if any(map(np.ndim, given)):
+            group = np.unique(np.array(columns), axis=1, return_inverse=True)[1].ravel()
+        totals = np.empty(durations.size)
+        for k in np.unique(group):
+            members = np.flatnonzero(group == k)
+            at = {s.name: column[members[0]] for s, column in zip(self.symbols, columns, strict=True)}
+            totals[members] = draw_jump_sums(lambda v, at=at: log({**at, "x": v}), durations[members], rng)  # type: ignore[misc]
+        return totals.reshape(size)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return typed_family, (self.stated_exponent, self.levy_density)
 
@@ -113,7 +130,10 @@ class TypedFamily(Family):
 def typed_family(exponent: sp.Expr | None, levy_density: sp.Expr | None) -> TypedFamily:
     symbols = sorted((levy_density if exponent is None else exponent).free_symbols - {w, x}, key=str)  # type: ignore[union-attr]
     declared = tuple(Parameter(s.name, 0.0 if s.is_positive else -math.inf) for s in symbols)
-    return TypedFamily("LevyProcess", declared, stated_exponent=exponent, levy_density=levy_density, trusted=False)
+    family = TypedFamily("LevyProcess", declared, stated_exponent=exponent, levy_density=levy_density, trusted=False)
+    if levy_density is not None and family.exponent.expr.has(sp.Integral):
+        family.sample = family.draw
+    return family
 
 
 @cache

@@ -95,7 +95,7 @@ def log_kummer_moment(n: Any, a: Any, k: Any, z: Any) -> Any:
 
 
 def _slope(in_a: bool, a: Any, k: Any, z: Any) -> Any:
-    """A derivative of log E exp(-z Y) is the mean of the integrand's score, under the law of B tilted by the transform."""
+    """A derivative of log E exp(-z Y) is the mean of the integrand's score, under the tilted law of B."""
     shape = np.broadcast_shapes(np.shape(a), np.shape(k), np.shape(z))
     a, k, z = ((np.zeros(shape) + value).ravel() for value in (a, k, z))
     with collected() as errors, np.errstate(all="ignore"):
@@ -118,7 +118,7 @@ log_kummer_da, log_kummer_dk = partial(_slope, True), partial(_slope, False)
 
 
 def kummer_moment(ctx: Any, n: Any, a: Any, k: Any, z: Any) -> Any:
-    """E Y**n exp(-z Y) in mpmath. Its U can be wrong unless the precision outweighs the parameters, so that is raised."""
+    """E Y**n exp(-z Y) in mpmath. Its U can be wrong unless the precision outweighs the parameters."""
     if not z:
         return ctx.rf(a, n) / ctx.ff(k - 1, n) if k > n else ctx.inf
     with ctx.extraprec(40 + int(min(3 * (abs(a) + abs(k)), 20_000))):

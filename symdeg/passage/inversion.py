@@ -15,7 +15,7 @@ from symdeg.symbolic.compiling import Point, take
 
 
 class TransformRoute(Route):
-    """A route that needs only the transform. `typical` holds ordinary values of its symbols, at which it is surveyed."""
+    """A route that needs only the transform. `typical` holds ordinary values at which to survey it."""
 
     def __init__(self, transform: Transform, typical: Point) -> None:
         self.transform = transform
@@ -45,7 +45,7 @@ class Inversion(TransformRoute):
         super().__init__(transform, typical)
         if self.reach == np.inf:
             raise NotAvailableError(
-                "This process has jumps of one exact size, so its law has steps, and no contour integral converges there. "
+                "This process has jumps of one exact size, so its law has steps, and no contour integral converges. "
                 "Use CompoundPoissonProcess(rate, jumps=size), which has a closed form, or give the jumps a spread."
             )
 

@@ -102,7 +102,7 @@ class LugannaniRice(_Approximation):
     name = "lugannani-rice"
     refusal = (
         "The Lugannani-Rice approximation doesn't exist here: no tilt of this heavy-tailed law has its mean at the "
-        "threshold. Use method='inversion', or ask for a later time."
+        "threshold, or one barely has. Use method='inversion', or ask for a later time."
     )
 
     def inside(self, quantity: Quantity, at: Point, position: Array) -> Estimate:
@@ -128,4 +128,6 @@ class LugannaniRice(_Approximation):
             (r <= 0) == (quantity == self.transform.below), found, Estimate(complement(found).log, found.error)
         )
         solved = np.abs(excess(root, slice(None))) < 1e-3
+        # As a heavy tail's saddlepoint nears its end at 0, the correction blows up and gives false quantiles.
+        solved &= (edge < 0) | (gap * np.exp(-r * r / 2) < 0.3 * np.sqrt(2 * np.pi))
         return Estimate(np.where(solved, found.log, np.nan), found.error)

@@ -41,7 +41,7 @@ class Transform:
 
     @classmethod
     def of_wear(cls, log: sp.Expr, drift: sp.Expr, one_unit: sp.Expr | None = None) -> "Transform":
-        """From the log transform of the wear less its drift. The density's transform is that of the CDF, derived in t."""
+        """From the log transform of the wear less its drift. The density's is that of the CDF, derived in t."""
         return cls(log, x - drift, drift.diff(t) - log.diff(t) / w, "sf", one_unit)
 
     @classmethod
@@ -65,7 +65,7 @@ class Transform:
 
     @cached_property
     def _critical(self) -> list[sp.Expr] | None:
-        """What must not vanish or turn negative, innermost first. None if there is a function that we know nothing of."""
+        """What must not vanish or turn negative, innermost first. None if a function is unknown to us."""
         found = []
         for node in _nodes(self.expr):
             if isinstance(node, sp.Integral) and is_laplace(node):
@@ -91,7 +91,7 @@ class Transform:
         for critical in self._critical or ():
             line = separate(critical, w)
             if isinstance(critical, sp.Integral):
-                zero = _laplace_edge(critical, at)
+                zero: Any = _laplace_edge(critical, at)
             elif set(line) <= {sp.S.One, w}:
                 zero = compiled(-line.get(sp.S.One, sp.S.Zero) / line[w]).one(at)
             else:
@@ -128,7 +128,7 @@ class Transform:
             if np.any(sum(errors) > 1e-6):
                 raise NotAvailableError(
                     "The transform of this density can't be computed off the real axis, as the density has a kink, "
-                    "oscillates or is very narrow. Give a smooth one, or use CompoundPoissonProcess with method='simulation'."
+                    "oscillates or is very narrow. Give a smooth one, or use method='simulation'."
                 )
             lowest = np.maximum(np.fmin.accumulate(vertical.real), np.fmin.accumulate(vertical.real[::-1])[::-1])
             revived = (vertical.real > 0.9 * lowest) & (vertical.real - lowest > 1e-9 * np.abs(vertical))

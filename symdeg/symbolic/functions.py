@@ -198,7 +198,8 @@ class KummerMoment(Special):
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         n, a, k, z = self.args
         scale = sp.rf(a, n) * sp.gamma(a + k) / sp.gamma(k)
-        product = rf"\left[{printer._print(scale)} U\left({', '.join(map(printer._print, (a + n, 1 - k + n, z)))}\right)\right]"
+        arguments = ", ".join(map(printer._print, (a + n, 1 - k + n, z)))
+        product = rf"\left[{printer._print(scale)} U\left({arguments}\right)\right]"
         return product if exp is None else f"{product}^{{{exp}}}"
 
 

@@ -1,7 +1,7 @@
 """The array kernel of an integral that no rule fits.
 
-The range is mapped to the whole line. An integral against exp(-w v) oscillates for complex w, and diverges left of its edge,
-so it is taken along a ray into the complex plane, as far as the rest of the integrand allows.
+The range is mapped to the whole line. An integral against exp(-w v) oscillates for complex w, and diverges left
+of its edge, so it is taken along a ray into the complex plane, as far as the rest of the integrand allows.
 """
 
 from collections.abc import Callable, Sequence
@@ -39,7 +39,7 @@ def is_laplace(integral: sp.Integral) -> bool:
 
 
 def branch_arguments(body: sp.Expr, v: sp.Symbol) -> list[sp.Expr] | None:
-    """What must stay off the negative axis for the body to be analytic in v. None if it has a function that may not be."""
+    """What must stay off the negative axis for the body to be analytic in v. None if we can't tell."""
     found = []
     for node in sp.preorder_traversal(body):
         if not node.has(v) or node.is_Atom or node.is_Add or node.is_Mul or isinstance(node, _ENTIRE):

@@ -1,4 +1,4 @@
-"""Lower an expression to arithmetic and calls of array kernels, working in logarithms wherever a part could overflow."""
+"""Lower an expression to arithmetic and calls of array kernels, in logarithms wherever a part could overflow."""
 
 from collections.abc import Callable
 from functools import cache, lru_cache, reduce

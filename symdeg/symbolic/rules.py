@@ -1,7 +1,7 @@
 """Integral rules, matched on the logarithm of the integrand.
 
-SymPy's integrate hangs on some of our integrals, and gives others as differences of near equals. Ours all have a logarithm
-that is linear in log v, v, 1/v and v², so collecting those coefficients both picks the rule and gives its parameters.
+SymPy's integrate hangs on some of our integrals, and gives others as differences of near equals. Most of ours have a
+logarithm that is linear in log v, v, 1/v and v², so those coefficients both pick the rule and give its parameters.
 """
 
 from typing import NamedTuple
