@@ -8,7 +8,7 @@ from verification.benchmarks.measure import Ratio, faster, seconds
 
 
 def looped(count: int, step: float = 0.001) -> list[float]:
-    """Method 1 on the example of section 3.2, with the rates written inline so that the loop is as quick as it can be."""
+    """Method 1 on the example of section 3.2, with the rates inline so that the loop is as quick as it can be."""
     uniform, sin, fading, lives = random.Random(1).random, math.sin, math.exp(-2 * step), []
     for _ in range(count):
         left, time, noise, hazard, intensity = -math.log(1 - uniform()), 0.0, 0.0, 0.0, 2.0

@@ -75,12 +75,13 @@ def run(workers: int) -> str:
         "## The example of section 3.2",
         "Hazard 5 t², intensity 2 + sin(t + h), jump 3 and decay 2. The grid schemes round times up to their step.",
         _schemes(rng),
-        f'The thesis calls the Weibull approximation "very accurate". Its Kolmogorov distance from {SAMPLES:,} exact draws:',
+        f'The thesis calls the Weibull approximation "very accurate". Its distance from {SAMPLES:,} exact draws:',
         _weibull(),
         "## The environment test and the empirical cumulative hazard",
-        f"Hazard 0.5 t, jump 0.3 and decay 2, with {REPLICATIONS:,} samples a row. At intensity 0 the share rejected is the "
-        "test's level, and at 2 its power. The 90% limits are for the cumulative hazard at t = 1.5, whose true value comes "
-        "from the closed survival. Normal limits count as a miss when no unit or every unit has failed by then.",
+        f"Hazard 0.5 t, jump 0.3 and decay 2, with {REPLICATIONS:,} samples a row. At intensity 0 the share "
+        "rejected is the test's level, and at 2 its power. The 90% limits are for the cumulative hazard at t = 1.5, "
+        "whose true value comes from the closed survival. "
+        "Normal limits count as a miss when no unit or every unit has failed by then.",
         _inference(rng),
     ]
     return "\n\n".join(parts)

@@ -24,9 +24,9 @@ def in_batches(draw: Callable[[int], Array], size: int) -> Array:
 def thinned(rates: Rates, size: int, rng: np.random.Generator, until: float = np.inf) -> Array:
     """Exact lifetimes; infinite for a unit that outlives `until`.
 
-    Between shocks a unit's path is known, so both rates can be bounded over a window ahead. A candidate comes at the sum
-    of the bounds, and is a failure, a shock or nothing in proportion to the true rates there. The windows' widths affect
-    the work only.
+    Between shocks a unit's path is known, so both rates can be bounded over a window ahead. A candidate comes at the
+    sum of the bounds, and is a failure, a shock or nothing in proportion to the true rates there. The windows' widths
+    affect the work only.
     """
     lives, alive = np.full(size, np.inf), np.arange(size)
     time, noise, width = np.zeros(size), np.zeros(size), np.full(size, rates.scale / 2)
@@ -63,7 +63,7 @@ def thinned(rates: Rates, size: int, rng: np.random.Generator, until: float = np
             return lives
         alive, time, noise, width = alive[going], time[going], noise[going], width[going]
     raise ModelError(
-        f"A unit is still alive at t = {time[0]:.4g} after {_MAX_TRIALS:,} trial shocks: the intensity explodes, or shocks "
+        f"A unit lives at t = {time[0]:.4g} after {_MAX_TRIALS:,} trial shocks: the intensity explodes, or shocks "
         "are too many to draw one by one. Cap it with min(..., limit), or use fewer and larger shocks."
     )
 
@@ -80,7 +80,7 @@ def _chance(rates: Rates, time: float, hazard: Array, step: float) -> Array:
 
 
 def bernoulli(rates: Rates, size: int, rng: np.random.Generator, step: float) -> Array:
-    """Method 1: a Bernoulli trial for a shock in each step. As printed, the intensity sees the previous step's hazard."""
+    """Method 1: a trial for a shock in each step. As printed, the intensity sees the previous step's hazard."""
     lives, alive, noise, count = np.empty(size), np.arange(size), np.zeros(size), 0
     left, hazard = rng.standard_exponential(size), np.repeat(rates.hazard(np.zeros(1)), size)
     seen = hazard
@@ -92,7 +92,7 @@ def bernoulli(rates: Rates, size: int, rng: np.random.Generator, step: float) ->
         seen, left = hazard if count == 1 else before, left - step * (before + hazard) / 2
         going = left > 0
         lives[alive[~going]] = count * step
-        alive, noise, left, hazard, seen = (a[going] for a in (alive, noise, left, hazard, seen))
+        alive, noise, left, hazard, seen = alive[going], noise[going], left[going], hazard[going], seen[going]
     return lives
 
 

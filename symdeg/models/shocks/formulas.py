@@ -104,10 +104,11 @@ def _steady_shocks(trail: Derivation, form: ShockForm, integral: sp.Integral) ->
         a = harm / s
         return trail.found("Integrate by Kummer's integral", rest + rate * a * _relaxed_power(sp.S.One, a))
     k, z, y = (sp.Dummy(name, positive=True) for name in "kzy")
-    size = harm.xreplace({expm1(-form.decay * s): -1})
+    (fading,) = harm.atoms(expm1)
+    size = harm.xreplace({fading: -1})
     back = {k: size, z: form.decay * t}
     # With y = k exp(-decay s), the harm is k - y and ds = -dy / (decay y).
-    harm = k * (harm / size).xreplace({expm1(-form.decay * s): y / k - 1})
+    harm = k * sp.nsimplify(harm / size).xreplace({fading: y / k - 1})  # a factor 1.0 would hide Ei(k)
     integrand = sp.expand((1 - sp.exp(-harm)) / y)
     primitive = sp.integrate(integrand, y)
     gap = sp.expand(primitive.xreplace({y: k}) - primitive.xreplace({y: k * sp.exp(-z)}))
@@ -129,7 +130,8 @@ def cumulative_hazard(form: ShockForm) -> Derivation:
     base = sp.Integral(form.hazard.xreplace({t: s}), (s, 0, t))
     shocks = trail.expr - base
     # The rule would have a pole in a parameter for a term such as -(1 + t)**-a, so it gets plain powers only.
-    found = integral_from_zero(form.hazard, t) if form.hazard.is_polynomial(t) or _powers(form.hazard) else None
+    opened = sp.expand_power_base(form.hazard)
+    found = integral_from_zero(opened, t) if opened.is_polynomial(t) or _powers(opened) else None
     if found is None and form.hazard.has(sp.exp) and len(separate(form.hazard, t).keys() - {1}) == 1:
         found = _elementary(base)
     if found is not None:

@@ -33,7 +33,7 @@ def _ei_gap(ctx: Any, k: Any, z: Any) -> Any:
 
 
 class EiGap(Special):
-    """J(k, z) = z - exp(-k) (Ei(k) - Ei(k exp(-z))), which so written cancels for small k z and overflows for large k."""
+    """J(k, z) = z - exp(-k) (Ei(k) - Ei(k exp(-z))), which as written cancels for small k z and can overflow."""
 
     kernel, twin, letter = _log_ei_gap, _ei_gap, "J"
 

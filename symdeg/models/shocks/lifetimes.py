@@ -120,7 +120,7 @@ class ShockLifetime(Lifetime):
         return self._draw(int(np.prod(shape)), np.random.default_rng(rng)).reshape(shape)[()]
 
     def error(self, t: ArrayLike | None = None, quantity: str = "cdf") -> Any:
-        """The relative error of "cdf", "sf" or "pdf" at times, of "ppf" or "isf" at probabilities, or of "mean" or "var".
+        """The relative error of "cdf", "sf" or "pdf" at times, "ppf" or "isf" at probabilities, "mean" or "var".
 
         For a simulation it is one standard error, which leaves out the bias of a grid scheme.
         """
@@ -170,7 +170,7 @@ class SampledLifetime(ShockLifetime):
         return np.where(inside, times, np.where(given == (tail == "sf"), 0.0, np.inf))[()]
 
     def _quantile_error(self, tail: Quantity, shares: Array) -> Array:
-        """A quarter of the span of the order statistics two binomial standard errors to each side; 1 beyond the sample."""
+        """From the order statistics two binomial standard errors to each side; 1 beyond the sample."""
         size, p = self._route.lives.size, shares if tail == "cdf" else 1 - shares
         spread, fewer = 2 * np.sqrt(p * (1 - p) / size), np.minimum(shares, 1 - shares)
         error = (self._ordered(p + spread) - self._ordered(p - spread)) / (4 * self._ordered(p))

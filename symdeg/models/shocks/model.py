@@ -36,9 +36,9 @@ class Transform(NamedTuple):
 
 
 class ShockModel(Stated):
-    """Failure comes at the rate hazard(t + noise). Each shock adds `jump` to the noise, which fades at the rate `decay`.
+    """Failure comes at the rate hazard(t + noise). Each shock adds `jump` to the noise, which fades at `decay`.
 
-    `hazard` is a function of t that never falls. Shocks come at the rate `intensity`, a function of t and of the current
+    `hazard` is a function of t that never falls. Shocks come at the rate `intensity`, a function of t and the current
     hazard h. Each may be a number, text or a SymPy expression. Intensity, jump and decay may be 0.
     """
 
@@ -69,7 +69,7 @@ class ShockModel(Stated):
     ) -> Lifetime:
         """The law of the time to failure. It takes no threshold.
 
-        "auto" is the first that the model allows of "closed", "quadrature" and "simulation", which draws `samples` exact
+        "auto" is the first that applies of "closed", "quadrature" and "simulation", which draws `samples` exact
         lifetimes. "bernoulli" and "interarrival" are Nicholson's methods 1 and 2, on a grid of the given `step`.
         """
         rates = Rates(self._form, self._numbers("A lifetime"))
@@ -104,7 +104,7 @@ class ShockModel(Stated):
         return FromHazard("quadrature" if total.has(sp.Integral) else "closed", total, formulas.hazard(self._form).expr)
 
     def weibull_approximation(self, criterion: str = "distance", **options: Any) -> WeibullApproximation:
-        """The Weibull law at the least Kolmogorov "distance" from `lifetime(**options)`, or of greatest likelihood ("ml")."""
+        """The Weibull law nearest to `lifetime(**options)`, in Kolmogorov "distance" or by likelihood ("ml")."""
         if criterion not in ("distance", "ml"):
             raise ModelError(f"There is no criterion {criterion!r}. Give 'distance' or 'ml'.")
         return nearest_weibull(self.lifetime(**options), criterion)
