@@ -17,6 +17,7 @@ from symdeg.models.process import ProcessForm
 from symdeg.numeric import Array
 from symdeg.numeric.peaks import peak_nodes
 from symdeg.symbolic.compiling import Compiled, Point, compiled
+from symdeg.symbolic.functions import BesselK
 from symdeg.symbols import dt, x
 
 
@@ -24,6 +25,11 @@ from symdeg.symbols import dt, x
 def with_gradient(exprs: tuple[sp.Expr, ...], symbols: tuple[sp.Symbol, ...]) -> Compiled:
     """Each expression, followed by its derivative in each symbol."""
     return compiled(*(part for expr in exprs for part in (expr, *(expr.diff(symbol) for symbol in symbols))))
+
+
+@lru_cache(maxsize=128)
+def _has_bessel(expr: sp.Expr) -> bool:
+    return bool(expr.has(BesselK))
 
 
 def posterior(
@@ -50,8 +56,8 @@ def posterior(
 class Objective:
     """The log-likelihood as a function of the `free` parameters, with the others at `fixed`.
 
-    A sum that depends on no free parameter is taken once. If the likelihood is additive, all units are one group, unless
-    `by_unit` is set.
+    A sum that depends on no free parameter is taken once. If the likelihood is additive, all units are one group,
+    unless `by_unit` is set.
     """
 
     def __init__(
@@ -119,14 +125,22 @@ class Objective:
             derivatives[k] = np.array([self._sum(total, self._counts) for total in totals.values()])
         return at, derivatives
 
+    def _narrow(self, at: Point) -> bool:
+        """As an effect's law narrows, the derivatives of its Bessel form cancel, and quadrature is the more accurate."""
+        if len(self.likelihood.effects) != 1 or not _has_bessel(self.likelihood.total.expr):
+            return False
+        ((_, law),) = self.likelihood.effects
+        return bool(compiled(law.scale / law.centre).one(at) < 0.03)
+
     def contributions(self, values: Point) -> tuple[Array, Array]:
         """Each group's log-likelihood, and its gradient with a row for each free parameter."""
         with np.errstate(all="ignore"):
             at, derivatives = self.sums(values)
             groups, total = self._offsets.size - 1, self.likelihood.total.expr
             symbols = (*self.free, *(self.likelihood.sums[k] for k in derivatives))
-            if self.likelihood.latent:
-                ((symbol, law),) = self.likelihood.latent
+            if self.likelihood.latent or self._narrow(at):
+                total = total if self.likelihood.latent else self.likelihood.conditional
+                ((symbol, law),) = self.likelihood.latent or self.likelihood.effects
                 nodes, weights, value = posterior(total, symbol, law, at, groups)
                 # The gradient is the posterior mean of the joint log density's.
                 found = joint_gradient(total, symbol, law, symbols)({**at, symbol.name: nodes})

@@ -60,5 +60,5 @@ def fit_units(
         rows.append(result.params | held)
     estimates = pd.DataFrame(rows, index=pd.Index(paths.units, name="unit"))
     kept = np.sort(estimates.to_numpy(), axis=0)[trim : len(rows) - trim]
-    trimmed = pd.DataFrame({"mean": kept.mean(axis=0), "sd": kept.std(axis=0)}, index=estimates.columns)
+    trimmed = pd.DataFrame({"mean": kept.mean(axis=0), "sd": kept.std(axis=0, ddof=1) if len(kept) > 1 else np.nan}, index=estimates.columns)
     return UnitFits(estimates, trimmed, process.subs(trimmed["mean"].to_dict()))

@@ -44,10 +44,17 @@ class Evidence:
         """Per unit of time: about one common rate, or about each unit's own."""
         if within and self.scatter.sum() > 0:
             return float(self.scatter.sum() / (self.steps - 1).sum())
-        between = self.duration @ (self.rates - self.wear.sum() / self.duration.sum()) ** 2
-        return (
-            float((self.scatter.sum() + between) / max(self.steps.sum() - 1, 1)) or float(self.wear @ self.rates) / 100
-        )
+        # A group of one step has no scatter at all, and still needs a start.
+        return self._squares / max(self.steps.sum() - 1, 1) or float(self.wear @ self.rates) / 100
+
+    @property
+    def _squares(self) -> float:
+        return float(self.scatter.sum() + self.duration @ (self.rates - self.wear.sum() / self.duration.sum()) ** 2)
+
+    @property
+    def scattered(self) -> bool:
+        """Whether the wear is anything but proportional to time, beyond rounding."""
+        return self._squares > 1e-14 * float(self.wear @ self.rates)
 
     @property
     def variation(self) -> float:

@@ -35,6 +35,9 @@ def precise_function(expr: sp.Expr) -> Precise:
         return lambda ctx, at: ctx.make_mpf(expr._as_mpf_val(max(ctx.prec, 53)))
     if isinstance(expr, sp.Integral):
         return _integral(expr)
+    if expr.is_Add and len(expr.args) == 2 and isinstance(power := 1 - expr, sp.exp):
+        inner = precise_function(power.args[0])  # small jumps count in a Lévy-Khintchine integral at any precision
+        return lambda ctx, at: -ctx.expm1(inner(ctx, at))
     operation, parts = _operation(expr), [precise_function(arg) for arg in expr.args]
     return lambda ctx, at: operation(ctx, *(part(ctx, at) for part in parts))
 

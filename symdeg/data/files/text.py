@@ -35,6 +35,7 @@ def text_blocks(
     """Tables of text cells, from about `size` characters each."""
     encoding = encoding or _encoding(file, dialect)
     file.seek(0)
+    stream = None
     try:
         stream = io.TextIOWrapper(file, encoding)
         pieces = _pieces(stream, max(size, _HEAD))
@@ -63,6 +64,9 @@ def text_blocks(
         ) from None
     except csv.Error as error:
         raise DataError(f"The file is not a readable table ({error}). Check its quotation marks.") from None
+    finally:
+        if stream is not None and not file.closed:
+            stream.detach()  # the file is its opener's to close
 
 
 def _encoding(file: IO[bytes], dialect: Dialect) -> str:

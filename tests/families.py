@@ -1,0 +1,85 @@
+"""The families that inherit the conformance suite. To add one, add a line."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from hypothesis import strategies as st
+
+import symdeg as sd
+from symdeg import laws
+
+
+class Listed(NamedTuple):
+    model: Any
+    """With every parameter a symbol."""
+    ranges: dict[str, tuple[float, float]]
+    thresholds: tuple[float, float] = (0.5, 30)
+    tolerance: float = 1e-10
+    """What its default route promises."""
+
+    def members(self):
+        """Models with numbers, each with a threshold."""
+
+        def spread(low, high):
+            return st.floats(np.log(low), np.log(high)).map(lambda log: float(np.exp(log)))
+
+        values = st.fixed_dictionaries({name: spread(*ends) for name, ends in self.ranges.items()})
+        return st.tuples(values.map(self.model.subs), spread(*self.thresholds))
+
+    def example(self):
+        return self.model.subs({name: (low * high) ** 0.5 for name, (low, high) in self.ranges.items()})
+
+
+WIDE, MODERATE, INDEX = (0.05, 50), (0.5, 5), (0.2, 0.85)
+GAMMA, IG, WIENER = {"shape": WIDE, "rate": WIDE}, {"mean": MODERATE, "shape": WIDE}, {"drift": WIDE, "sigma": MODERATE}
+FRAIL = {"mean": (1.5, 3), "shape": (30, 90), "variance": (0.05, 0.3)}
+READ = {"bias": (0.01, 0.1), "noise": (0.05, 0.3)}
+
+FAMILIES = {
+    "gamma": Listed(sd.GammaProcess(), GAMMA),
+    "ig": Listed(sd.InverseGaussianProcess(), IG),
+    "wiener": Listed(sd.WienerProcess(), WIENER),
+    "geometric": Listed(sd.GeometricBrownianProcess(), {"drift": (0.2, 2), "sigma": (0.05, 0.5)}, (1.2, 30)),
+    "stable": Listed(sd.StableProcess(), {"index": INDEX, "scale": WIDE}),
+    "tempered": Listed(sd.TemperedStableProcess(), {"index": INDEX, "scale": MODERATE, "rate": MODERATE}),
+    "poisson-gamma": Listed(
+        sd.CompoundPoissonProcess(jumps=laws.Gamma()), {"rate": WIDE, "jumps_shape": MODERATE, "jumps_rate": MODERATE}
+    ),
+    "poisson-fixed": Listed(sd.CompoundPoissonProcess(), {"rate": WIDE, "jumps": (0.1, 1)}),
+    "typed": Listed(
+        sd.LevyProcess("beta*log(1 + w/lambda) + E*w**0.5"), dict.fromkeys(["beta", "lambda", "E"], MODERATE)
+    ),
+    "levy-density": Listed(sd.LevyProcess.from_levy_density("a*exp(-b*x)/x"), {"a": WIDE, "b": WIDE}),
+    "sum": Listed(
+        0.2 * sd.GammaProcess("a", "b") + 0.8 * sd.InverseGaussianProcess(), {"a": WIDE, "b": MODERATE, **IG}
+    ),
+    "gamma+power": Listed(sd.GammaProcess(clock=sd.PowerLaw()), {**GAMMA, "exponent": (0.4, 3)}),
+    "ig-own-clock": Listed(sd.InverseGaussianProcess(clock="t + c*log(1 + t)"), {**IG, "c": MODERATE}),
+    "gamma-random": Listed(
+        sd.GammaProcess(rate=laws.Gamma()), {"shape": (2, 50), "rate_shape": (5, 40), "rate_rate": MODERATE}
+    ),
+    "gamma-lognormal": Listed(
+        sd.GammaProcess(rate=laws.LogNormal()), {"shape": (2, 50), "rate_mu": (0.1, 2), "rate_sigma": (0.05, 0.5)}
+    ),
+    "ig-random": Listed(
+        sd.InverseGaussianProcess(mean=1 / laws.Normal()),
+        {"shape": (5, 80), "inverse_drift_mean": (1, 3), "inverse_drift_sd": (0.02, 0.1)},
+    ),
+    "wiener-random": Listed(
+        sd.WienerProcess(laws.Normal()), {"drift_mean": (2, 5), "drift_sd": (0.05, 0.2), "sigma": (0.2, 1)}
+    ),
+    "wiener-noise": Listed(sd.WienerProcess(noise=None), {**WIENER, "noise": (0.5, 2)}),
+    "mixture": Listed(
+        sd.Mixture([sd.GammaProcess(), sd.InverseGaussianProcess("mean", "lambda")]),
+        {"shape": (3, 20), "rate": MODERATE, "mean": MODERATE, "lambda": WIDE, "weight_1": (0.05, 0.9)},
+    ),
+    "frailty-gamma": Listed(sd.Frailty(sd.InverseGaussianProcess(), "gamma", step=0.5), FRAIL, (3, 6), 1e-4),
+    "frailty-ig": Listed(sd.Frailty(sd.InverseGaussianProcess(), "ig", step=0.5), FRAIL, (3, 6), 1e-4),
+    "rate-ig": Listed(sd.RandomRate(laws.InverseGaussian()), {"rate_mean": MODERATE, "rate_shape": (5, 50), **READ}),
+    "rate-gamma": Listed(sd.RandomRate(laws.Gamma()), {"rate_shape": (5, 50), "rate_rate": MODERATE, **READ}),
+    "sensors": Listed(
+        0.3 * sd.GammaProcess("a", laws.Gamma("k", 1)) + 0.7 * sd.GammaProcess("b", laws.Gamma("m", 2)),
+        {"a": (4, 12), "k": (3, 8), "b": (4, 12), "m": (3, 8)},
+        (3, 15),
+    ),
+}

@@ -1,0 +1,82 @@
+import pytest
+import sympy as sp
+
+import symdeg as sd
+from symdeg.symbolic.budget import within_budget
+from symdeg.symbolic.parsing import expression
+from symdeg.symbols import t, w
+
+
+def parse(text):
+    return expression(text, "The text", [w, t])
+
+
+@pytest.mark.parametrize("name", ["beta", "gamma", "lambda", "E", "I", "S", "N", "exp", "λ", "self", "_0"])
+def test_any_name_is_a_parameter(name):
+    formula = sd.derive(sd.LevyProcess(f"{name}*log(1 + w)"))["laplace_exponent"]
+    assert formula(w=1.0, **{name: 3.0}) == pytest.approx(3 * 0.6931471805599453, rel=1e-15)
+
+
+def test_gamma_is_a_parameter_and_a_function_at_once():
+    formula = sd.derive(sd.LevyProcess("gamma*gamma(a)*sqrt(w)"))["laplace_exponent"]
+    assert formula(w=1, gamma=2, a=3) == pytest.approx(4, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("-2**2", -4), ("2**-1", 0.5), ("2^3^2", 512), ("8/2/2", 2), ("1-2-3", -4), ("1e2 + .5", 100.5)]
+)
+def test_precedence_is_pythons(text, value):
+    assert float(parse(text)) == value
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "len([1,2,3])",
+        "w.real",
+        "'w'",
+        "2 w",
+        "(w",
+        "w)",
+        "w +",
+        "log(w, 2)",
+        "1/0",
+        "sqrt(-1)",
+        "9**9**9",
+        "1e999",
+        "gamma(10**100)",
+        "exp(exp(exp(99)))",
+        "(" * 100 + "w" + ")" * 100,
+        "w+" * 3000 + "w",
+    ],
+)
+def test_bad_text_is_refused(text):
+    with pytest.raises(sd.ModelError):
+        parse(text)
+
+
+def test_text_is_never_run(tmp_path):
+    with pytest.raises(sd.ModelError):
+        sd.LevyProcess(f"open({str(tmp_path / 'made')!r}, 'w')")
+    assert not list(tmp_path.iterdir())
+
+
+def test_symbols_are_matched_by_name():
+    own_w, a = sp.symbols("w a")
+    assert sd.LevyProcess(a * sp.log(1 + own_w)) == sd.LevyProcess("a*log(1 + w)")
+
+
+def test_a_long_decimal_exponent_is_quick_to_state():
+    model = sd.LevyProcess("(12 + w)**0.123456789 - 12**0.123456789")
+    slope = 0.123456789 * 12 ** (0.123456789 - 1)
+    assert sd.derive(model)["laplace_exponent"](w=1e-20) == pytest.approx(slope * 1e-20, rel=1e-13)
+
+
+def test_budget_stops_an_endless_operation():
+    def endless():
+        while True:
+            sp.Symbol("a").is_positive  # noqa: B018
+
+    assert within_budget(endless, calls=10_000) is None
+    assert within_budget(lambda: 7) == 7

@@ -1,0 +1,175 @@
+"""What must hold for every listed family."""
+
+import pickle
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+import symdeg as sd
+from symdeg.inference.objective import Objective
+from symdeg.models.stated import parameters
+from symdeg.symbolic.derivation import Derivation, DerivationError
+from symdeg.symbolic.formula import Formula
+from symdeg.symbols import w
+from tests.families import FAMILIES
+
+SHARES = np.array([1e-6, 1e-3, 0.1, 0.5, 0.9, 0.999])
+
+
+def having(formula):
+    return [name for name, listed in FAMILIES.items() if formula in sd.derive(listed.model)]
+
+
+def check_exponent(formula, falls=False):
+    assert formula(w=0.0) == 0
+    if not falls:
+        grid = np.linspace(0, 4, 9)
+        slopes = np.diff(formula(w=grid))
+        assert (slopes > 0).all()
+        assert (np.diff(slopes) < 0).all()
+
+
+@pytest.mark.parametrize("name", having("laplace_exponent"))
+@given(data=st.data())
+def test_exponent_starts_at_zero_rises_and_is_concave(name, data):
+    model, _ = data.draw(FAMILIES[name].members())
+    check_exponent(sd.derive(model)["laplace_exponent"], falls=name.startswith(("wiener", "geometric")))
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+@settings(max_examples=4)
+@given(data=st.data())
+def test_lifetime_is_a_distribution_that_ppf_inverts(name, data):
+    listed = FAMILIES[name]
+    model, threshold = data.draw(listed.members())
+    life = model.lifetime(threshold)
+    shares = SHARES[1:] if name == "sensors" else SHARES
+    times = life.ppf(shares)
+    assert (np.diff(times) > 0).all()
+    np.testing.assert_allclose(life.cdf(times), shares, rtol=max(listed.tolerance, 1e-9))
+    np.testing.assert_allclose(life.cdf(times) + life.sf(times), 1, rtol=listed.tolerance)
+    np.testing.assert_allclose(life.isf(1 - shares[2:]), times[2:], rtol=max(listed.tolerance, 1e-9))
+    assert (np.diff(life.cdf(np.geomspace(times[0], times[-1], 20))) > 0).all()
+    middle, step = times[-3], 1e-5 * (times[-2] - times[-4])
+    slope = np.diff(life.cdf([middle - step, middle + step]))[0] / (2 * step)
+    assert life.pdf(middle) == pytest.approx(slope, rel=1e-6 if listed.tolerance < 1e-9 else 1e-2)
+    assert life.hazard(middle) == pytest.approx(2 * life.pdf(middle), rel=1e-8 if listed.tolerance < 1e-9 else 1e-3)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["gamma", "ig", "wiener", "geometric", "levy-density", "gamma+power", "ig-own-clock", "gamma-random", "mixture"],
+)
+@settings(max_examples=4)
+@given(data=st.data())
+def test_exact_routes_agree_on_the_log_scale(name, data):
+    model, threshold = data.draw(FAMILIES[name].members())
+    closed, inverted = model.lifetime(threshold, "closed"), model.lifetime(threshold, "inversion")
+    shares = [1e-9, 1e-3, 0.4] if name == "gamma-random" else [1e-40, 1e-9, 1e-3, 0.4]
+    times = np.concatenate([closed.ppf(shares), closed.isf(shares)])
+    for quantity in ("logcdf", "logsf", "logpdf"):
+        np.testing.assert_allclose(
+            getattr(inverted, quantity)(times), getattr(closed, quantity)(times), rtol=0, atol=1e-10
+        )
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_simulated_paths_fail_as_the_lifetime_says(name):
+    model, threshold = FAMILIES[name].example(), np.sqrt(np.prod(FAMILIES[name].thresholds))
+    life, shares, samples = model.lifetime(threshold), np.array([0.1, 0.5, 0.9]), 4000
+    times = life.ppf(shares)
+    if name in ("tempered", "typed"):  # each step length needs its own table, so three steps stand for the route's many
+        found = (model.simulate(times, samples, rng=1).value.reshape(samples, -1)[:, 1:] >= threshold).mean(axis=0)
+    else:
+        found = model.lifetime(threshold, "simulation", samples=samples, rng=1).cdf(times)
+    assert (np.abs(found - shares) < 4 * np.sqrt(shares * (1 - shares) / samples)).all()
+
+
+@pytest.mark.parametrize("name", having("fisher_information"))
+@settings(max_examples=2)
+@given(data=st.data())
+def test_score_has_mean_zero_and_the_fisher_information_as_its_variance(name, data):
+    model, _ = data.draw(FAMILIES[name].members())
+    formulas, at = sd.derive(model), {"t": 1.5, "dt": 0.8}
+    mean, variance = (formulas["cumulants"](t=2.3) - formulas["cumulants"](t=1.5))[:2]
+    if name.startswith(("wiener", "geometric")):
+        u, weights = np.polynomial.hermite_e.hermegauss(20)
+        levels, weights = mean + np.sqrt(variance) * u, np.sqrt(variance) * weights * np.exp(u**2 / 2)
+    else:
+        u = np.linspace(-6.6, 3, 6001)
+        levels = mean * np.exp(np.sinh(u))
+        weights = levels * np.cosh(u) * (u[1] - u[0])
+    weights = weights * np.exp(formulas["log_likelihood"](x=levels, **at))
+    score, information = formulas["score"](x=levels[weights > 0], **at), formulas["fisher_information"](**at)
+    weights, scale = weights[weights > 0], np.sqrt(np.diag(information)) + 1e-300
+    cut = 1 - weights.sum()  # a tiny shape leaves mass below the smallest double
+    assert abs(cut) < 1e-3
+    tolerance = 1e-8 + 100 * abs(cut)
+    np.testing.assert_allclose(weights @ score / scale, 0, atol=tolerance)
+    np.testing.assert_allclose(
+        (score.T * weights) @ score / scale / scale[:, None], information / scale / scale[:, None], atol=tolerance
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in having("log_likelihood") if name != "geometric"])
+def test_unit_scores_have_mean_zero_and_are_the_likelihoods_gradient(name):
+    model, units = FAMILIES[name].example(), 3000
+    paths, free = model.simulate([0.5, 1, 1.5], units, rng=2), parameters(model._form)
+    objective = Objective(model._form, paths.steps, {}, free, by_unit=True)
+    _, scores = objective.contributions(model.params)
+    assert (np.abs(scores.mean(axis=1)) <= 4 * scores.std(axis=1) / np.sqrt(units)).all()
+    for symbol, own in zip(free, scores, strict=True):
+        step = 1e-5 * model.params[symbol.name]
+        up, down = (objective({**model.params, symbol.name: model.params[symbol.name] + s})[0] for s in (step, -step))
+        assert (up - down) / (2 * step) == pytest.approx(own.sum(), abs=1e-5 * np.abs(own).sum())
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_formula_passes_its_check_and_numpy_agrees_with_mpmath(name):
+    model = FAMILIES[name].example()
+    for formula in sd.derive(model).values():
+        assert formula.steps
+        assert formula.latex()
+        if formula.expr.has(sp.Integral) or any(s.name.startswith("S_") for s in formula.expr.free_symbols):
+            continue
+        at = {"t": 1.3, "x": 2.7, "w": 0.6, "dt": 0.4, "n": 3}
+        at = {key: value for key, value in at.items() if key in map(str, formula.expr.free_symbols)}
+        precise = np.array(formula.precise(digits=20, **at), dtype=float)
+        scale = np.max(np.abs(precise), where=np.isfinite(precise), initial=0)
+        np.testing.assert_allclose(formula(**at), precise, rtol=1e-11, atol=1e-14 * scale, err_msg=formula.name)
+
+
+@pytest.mark.parametrize(
+    "name", ["gamma", "ig", "wiener", "stable", "poisson-gamma", "gamma-random", "mixture", "rate-ig"]
+)
+def test_moments_are_the_integrals_of_survival(name):
+    life = FAMILIES[name].example().lifetime(4)
+    cuts = [0, *life.ppf([0.01, 0.5, 0.99]), life.isf(1e-20)]
+
+    def moment(order):
+        pieces = integrate.tanhsinh(lambda t: order * t ** (order - 1) * life.sf(t), cuts[:-1], cuts[1:], rtol=1e-11)
+        return pieces.integral.sum()
+
+    assert life.mean() == pytest.approx(moment(1), rel=1e-9)
+    assert life.var() == pytest.approx(moment(2) - moment(1) ** 2, rel=1e-8)
+    assert stats.kstest(life.rvs(300, rng=3), life.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_model_survives_pickling(name):
+    model = FAMILIES[name].example()
+    assert pickle.loads(pickle.dumps(model)) == model
+
+
+def test_a_wrong_sign_fails_the_checks():
+    right = sd.GammaProcess(2, 3)._form.exponent()
+    wrong = right.expr.xreplace({w: -w})
+    with pytest.raises(AssertionError):
+        check_exponent(Formula("laplace_exponent", Derivation.start("Planted", wrong), {"shape": 2, "rate": 30}))
+    planted = right.found("Plant a sign", wrong).checked(right.check.against, right.check.reference)
+    with pytest.raises(DerivationError):
+        _ = Formula("laplace_exponent", planted).steps
