@@ -1,7 +1,7 @@
 """The empirical Laplace exponent, for even or uneven steps, and its derivatives.
 
-A Lévy process with log transform t K(w) has E exp(-w Y - dt K(w)) = 1 for a step of any length dt. The empirical K makes
-that hold on average over the steps. For even steps it is log(mean of exp(-w Y)) / dt, as in Qin (2017), section 3.2.1.
+A Lévy process with log transform t K(w) has E exp(-w Y - dt K(w)) = 1 for a step of any length dt. The empirical K
+makes that hold on average over the steps. For even steps it is log(mean of exp(-w Y)) / dt (Qin 2017, section 3.2.1).
 """
 
 from functools import cache

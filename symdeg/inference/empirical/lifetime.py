@@ -112,7 +112,7 @@ class EmpiricalLifetime(Lifetime):
     def ks_test(self) -> KSTest:
         """The distance between this law and the units' interpolated crossing times (Qin 2017, Table 3.5).
 
-        If some units never crossed, it is taken up to the last time by which every unit's fate is known, and the p-value
+        If some units never crossed, it is taken up to the last time when every fate is known, and the p-value
         is that of the distance over that range. The law comes from the same units, which makes the test lenient.
         """
         from scipy import stats

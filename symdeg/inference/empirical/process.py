@@ -125,7 +125,7 @@ class EmpiricalProcess:
         by_group = pooled(self._dy, self._dt, (rng.permutation(size) % groups)[labels])
         if count * by_group.dy.size > 5e7:
             raise NotAvailableError(
-                f"There are too many different step lengths for {count} replications. Round the times, or ask for fewer."
+                f"There are too many different step lengths for {count} replications. Round the times."
             )
         drawn = np.vstack([np.ones(groups), rng.multinomial(groups, np.full(groups, 1 / groups), count)])
         return Sample(by_group.dy, by_group.dt, drawn @ by_group.counts), groups
@@ -156,7 +156,7 @@ class EmpiricalProcess:
     ) -> Array:
         """The estimate of `ppf(p)` from each of many simulated tests, whose readings are `spacing` apart in time.
 
-        The spacing may be coarser or finer than the data's. It changes the spread of the estimates, not what they estimate.
+        The spacing may be coarser or finer than the data's. It changes the spread, not what is estimated.
         """
         if not (is_number(spacing) and 0 < spacing < np.inf):
             raise ModelError(f"spacing is {spacing!r}. Give a positive time.")

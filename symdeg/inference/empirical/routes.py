@@ -1,4 +1,4 @@
-"""The saddlepoint and Birnbaum-Saunders routes, given the empirical transform. at["row"] says which data set is meant."""
+"""The saddlepoint and Birnbaum-Saunders routes, given the empirical transform. at["row"] picks the data set."""
 
 from typing import Any
 

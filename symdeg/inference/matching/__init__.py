@@ -1,1 +1,1 @@
-"""Transform matching: the generalised method of moments on the Laplace transform of the steps (Qin 2017, section 2.4)."""
+"""Transform matching: the generalised method of moments on the Laplace transform (Qin 2017, section 2.4)."""

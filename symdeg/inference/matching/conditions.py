@@ -18,7 +18,7 @@ RIDGE = 1e-7
 def default_grid(dy: Array, dt: Array, size: int, finest: float) -> Array:
     """The w at which log(1 + the squared variation of exp(-w Y)) runs geometrically up to 1.5.
 
-    For nearly normal steps that is w sd up to about 1, and for very skewed ones it spans many powers of ten, which is what
+    For nearly normal steps that is w sd up to about 1, and for very skewed ones it spans many powers of ten, as
     the efficient score needs in each case. It uses the data alone, and scales with them. No w sees finer than `finest`.
     """
     sample = pooled(
@@ -48,8 +48,8 @@ class Weights(NamedTuple):
 class Conditions:
     """Spans of the paths, in groups that share one law, each with a grid of w.
 
-    The spans are the steps and, if `whole` is set, each unit's whole path, which tells differences between units from the
-    scatter within one.
+    The spans are the steps and, if `whole` is set, each unit's whole path, which tells differences between units from
+    the scatter within one.
     """
 
     def __init__(self, transform: StepTransform, paths: Paths, grid: Array | None, whole: bool) -> None:
@@ -65,6 +65,7 @@ class Conditions:
         if whole and len(steps) > paths.n_units and np.ptp(totals / lengths) > 1e-7 * abs(rate):
             blocks.append((steps.begin[first], levelled(lengths), totals, np.arange(paths.n_units)))
         finest = max(2 * (paths.resolution or 0.0) * (paths.transform is None), 1e-13 * np.abs(steps.wear).max())
+        self.share = paths.n_units / len(steps) if len(blocks) > 1 else 1.0
         tables, count = [], 0
         for number, (begin, length, dy, unit) in enumerate(blocks):
             own = default_grid(dy, length, max(10, len(transform.free) + 3), finest) if grid is None else grid
@@ -82,7 +83,7 @@ class Conditions:
         sums = [np.bincount(self.group, np.exp(-column[self.group] * above)) for column in self.grid.T]
         self.log_means = np.log(np.array(sums).T / self.counts[:, None]) - self.grid * least[:, None]
 
-    def weights(self, vector: Array, exact: bool = False) -> Weights:
+    def weights(self, vector: Array, exact: bool = False, ridge: float = RIDGE) -> Weights:
         """From the model's covariance L(u + v) - L(u) L(v) (Qin 2017, equation 2.11).
 
         It is all but singular on a fine grid. `exact` factors it in high precision, and otherwise it gets a ridge.
@@ -103,8 +104,18 @@ class Conditions:
             return Weights(log + half, correlation, np.array([self._exact(vector, g) for g in range(len(log))]), means)
         values, axes = np.linalg.eigh(correlation)
         # A negative eigenvalue shows how large the rounding is.
-        floor = RIDGE + 10 * np.maximum(-values[:, :1], 0)
+        floor = ridge + 10 * np.maximum(-values[:, :1], 0)
         return Weights(log + half, correlation, axes.swapaxes(1, 2) / np.sqrt(values + floor)[:, :, None], means)
+
+    def working(self, vector: Array) -> Weights:
+        """The weights to fit with. Where units differ, a unit's steps together count as much as its whole path.
+
+        Taken as independent, their chance agreement would pass for a shape of the law, and outweigh the whole paths.
+        The finest differences suffer most from that, and a larger ridge mutes them.
+        """
+        weights = self.weights(vector, ridge=RIDGE if self.share == 1 else 1e-3)
+        share = np.where(self.block == 0, self.share, 1.0)
+        return weights._replace(whitener=weights.whitener * np.sqrt(share)[:, None, None])
 
     def _exact(self, vector: Array, group: int) -> Array:
         ctx, function = context(50), precise_function(self.transform.expr)

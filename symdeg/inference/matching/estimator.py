@@ -11,10 +11,10 @@ from symdeg.data import Paths
 from symdeg.errors import DataError, ModelError, NotAvailableError
 from symdeg.inference.estimation import Estimates
 from symdeg.inference.matching.conditions import Conditions, Weights
-from symdeg.inference.matching.uncertainty import Linearised, Overidentification
 from symdeg.inference.matching.rank import rank_warnings
 from symdeg.inference.matching.search import Chart, descend, starts, valid
 from symdeg.inference.matching.transform import StepTransform
+from symdeg.inference.matching.uncertainty import Linearised, Overidentification
 from symdeg.inference.objective import Objective
 from symdeg.models.mixture import MixtureForm
 from symdeg.models.process import Process
@@ -79,17 +79,17 @@ def _minimise(conditions: Conditions, chart: Chart, weights: Weights, turns: int
 
 def _iterate(conditions: Conditions, chart: Chart) -> tuple[Chart, Weights, bool]:
     """Take the weights at the estimate until it stays put. It then solves the best equations that the grid allows."""
-    move = np.inf
+    move, stride = np.inf, 1.0
     for turn in range(30):
-        weights, before = conditions.weights(chart.start), chart
-        _, chart = _minimise(conditions, chart, weights, 30)
-        last = move
+        weights, before, last = conditions.working(chart.start), chart, move
+        _, chart = _minimise(conditions, chart, weights, 8)
         move = np.linalg.norm(conditions.residuals(chart.start, weights) - conditions.residuals(before.start, weights))
-        if move < 1e-6 or (turn >= 4 and 0.5 * last < move < 0.02):  # in standard errors
+        if move < 1e-5 or (turn >= 4 and 0.5 * last < move < 0.02):  # in standard errors
             break
-        if move > 0.7 * last:  # half a step breaks a cycle
-            mean = np.sqrt(np.abs(chart.start * before.start))
-            chart = chart.at(np.where(chart.real, (chart.start + before.start) / 2, mean))
+        stride = max(stride / 2, 0.125) if move > 0.7 * last else stride  # shorter steps break a cycle
+        with np.errstate(all="ignore"):
+            geometric = before.start * (chart.start / before.start) ** stride
+        chart = chart.at(np.where(chart.real, before.start + stride * (chart.start - before.start), geometric))
     return chart, weights, bool(move < 0.1)
 
 
@@ -112,12 +112,12 @@ def transform_matching(
     if not (charts := starts(form, own)):
         raise DataError("No values of the parameters bring the model near these data. Check the model's fixed numbers.")
     if weights is None:
-        held, settled = conditions.weights(charts[0].start), True
+        held, settled = conditions.working(charts[0].start), True
     else:
         held, settled = _fixed_weights(process, conditions, weights, charts[0].start), True
         if isinstance(weights, Mapping):
-            charts.append(charts[0].at(_vector(process, transform, weights, "weights=")))
-    ends = [_minimise(conditions, chart, held, 30 if weights is None else 150) for chart in charts]
+            charts = [charts[0], charts[0].at(_vector(process, transform, weights, "weights="))]
+    ends = [_minimise(conditions, chart, held, 20 if weights is None else 60) for chart in charts]
     chart = min(ends, key=lambda end: (not valid(form, transform.named(end[1].start)), end[0]))[1]
     if weights is None:
         chart, held, settled = _iterate(conditions, chart)

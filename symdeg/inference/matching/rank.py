@@ -30,7 +30,7 @@ def _monomial(names: Sequence[str], powers: Array) -> str:
 def combinations(transform: StepTransform, vector: Array, sizes: Array, told: Array) -> list[str]:
     """Functions of the parameters whose slopes span the orthonormal rows of `told`.
 
-    They are taken from the model's own formula where that has them. The rest are products of powers, which hold near the
+    They are taken from the model's own formula where that has them. The rest are products of powers, good near the
     estimate.
     """
     from scipy.linalg import qr
@@ -65,7 +65,7 @@ def rank_warnings(transform: StepTransform, vector: Array, sizes: Array, axes: A
     if (rank := int(np.count_nonzero(~flat))) < len(told):
         named = ", ".join(combinations(transform, vector, sizes, axes[~flat])) if rank else "nothing"
         messages.append(
-            f"The fit has rank {rank} in {size} parameters: these data identify only {named}. The rest lie on a boundary "
+            f"The fit has rank {rank} in {size} parameters: these data identify only {named}. The rest are extreme "
             "or are barely told, and other values fit as well but may give other lifetimes. Fit a simpler model."
         )
     return messages

@@ -114,7 +114,7 @@ class _Rough:
 def _units(conditions: Conditions, vector: Array, bounded: Array) -> Array:
     """The factors that carry parameters from the data's natural units into the units in use.
 
-    A change of unit is the same as some change of the parameters. Solving for that change gives each one's dimension, so
+    A change of unit is the same as some change of the parameters. Solving for it gives each one's dimension, so
     the starting values follow the data whatever the model's parameters mean.
     """
     transform, grid = conditions.transform, np.tile(np.geomspace(0.1, 10, 6), (3, 1))
@@ -152,12 +152,12 @@ def starts(form: ProcessForm, conditions: Conditions) -> list[Chart]:
     found.sort(key=lambda pair: pair[0])
     minima: list[tuple[float, Chart]] = []
     for _, chart in found:
-        cost, end = descend(chart, rough.residuals, rough.slopes, 40)
+        cost, end = descend(chart, rough.residuals, rough.slopes, 30)
         if valid(form, transform.named(end.start)):
             minima.append((cost, end))
         elif valid(form, transform.named(chart.start)):
             minima.append((np.inf, chart))
-        if np.isfinite([cost for cost, _ in minima]).sum() > low.size:
+        if np.isfinite([cost for cost, _ in minima]).sum() > min(low.size, 3):
             break
     minima.sort(key=lambda pair: pair[0])
     distinct = [pair for k, pair in enumerate(minima) if not k or pair[0] > 1.001 * minima[k - 1][0]]

@@ -43,7 +43,7 @@ class Linearised:
     def covariance(self) -> Array:
         """The sum of the squared moves of the estimate as each unit is left out (Mancl and DeRouen 2001).
 
-        The plain sandwich is too small with few units. With very few this one is noisy, so the model's own is its floor.
+        The plain sandwich is too small with few units. With very few this is noisy, so the model's own is its floor.
         """
         conditions, size = self.conditions, self.slopes.shape[-1]
         scores = conditions.by_unit(conditions.by_span(self.vector, self.weights, self.influence))
