@@ -83,6 +83,7 @@ class _Ray:
         sizes = [level * ctx.mpf(1.2) ** k for k in range(-100, 30)]
         real = max(abs(density(s)) * s * min(s / level, 1) for s in sizes)
         while max(abs(density(s * ctx.expj(-2 * angle))) * s * min(s / level, 1) for s in sizes) > 100 * real:
+            effort.tick()
             angle /= 1.5
         step = 2 * ctx.pi * angle / (2.303 * places + 5)
         self.nodes: list[tuple[Real, Real]] = []

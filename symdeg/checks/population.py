@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,7 +13,9 @@ from symdeg.checks.bromwich import inverted_moment
 from symdeg.checks.effort import Effort, Function, Real, Undecided, Values
 from symdeg.checks.exponents import exponent
 from symdeg.checks.frailty import shared_frailty
+from symdeg.checks.history import Past
 from symdeg.checks.laws import Density
+from symdeg.checks.shocks import shocked
 from symdeg.checks.sums import summed
 from symdeg.checks.units import Tail
 from symdeg.models.families.geometric import GeometricForm
@@ -23,6 +26,7 @@ from symdeg.models.law import Law, LawForm
 from symdeg.models.levy import LevyForm
 from symdeg.models.mixture import MixtureForm
 from symdeg.models.rate import RateForm
+from symdeg.models.shocks.form import ShockForm
 from symdeg.models.sums import SumForm
 from symdeg.symbols import t, x
 
@@ -45,17 +49,24 @@ class Population:
         self.threshold, self.method = life._wear, life.method
         self.rough = isinstance(self.form, FrailtyForm) and self.method != "single-increment"
         """Whether the reference works in doubles."""
+        self.past = Past(life.readings) if hasattr(life, "readings") else None
 
     def mean(self, effort: Effort, measure: Measure, moment: bool = False) -> Real:
         """For a moment, every random parameter is taken outside, where the integrand is smooth."""
         ctx, form = effort.ctx, self.form
-        if not hasattr(form, "signal"):
-            raise Undecided("there is no reference for this kind of model")
         values = {name: ctx.mpf(value) for name, value in self.values.items()}
+        if isinstance(form, ShockForm):
+            return measure(Unit(shocked(effort, form, values)))
+        if form is None or not hasattr(form, "signal"):
+            raise Undecided("there is no reference for this kind of model")
         level, wear = (effort.function(expr, x, values) for expr in form.signal())
 
         def at(threshold: Real) -> Real:
-            return _Walker(effort, measure, wear(threshold), self.method, moment).mean(form, values)
+            walker = _Walker(effort, measure, wear(threshold), self.method, moment)
+            if self.past is None:
+                return walker.mean(form, values)
+            walker = walker._replace(past=self.past, weighed=form.units_differ())
+            return walker.mean(form, values) / walker._replace(measure=lambda unit: ctx.one).mean(form, values)
 
         if isinstance(self.threshold, Law):
             effort.memory["many"] = True
@@ -83,12 +94,17 @@ class _Walker(NamedTuple):
     level: Real
     method: str
     moment: bool
+    past: Past | None = None
+    weighed: bool = False
+    """Whether each unit counts by the likelihood of the past."""
 
     def mean(self, form: Any, values: Values) -> Real:
         effort, level, kind = self.effort, self.level, type(form)
         if kind is MixtureForm:
             pairs = zip(form.weights, form.groups, strict=True)
             return effort.ctx.fsum(effort.number(weight, values) * self.mean(group, values) for weight, group in pairs)
+        if self.past is not None and kind is not LevyForm:
+            raise Undecided("a remaining life has a reference only under a plain, random-effect or mixture model")
         if kind in (LevyForm, NoisyForm, GeometricForm):
             return self.levy([(form, sp.S.One)], values)
         if kind is SumForm:
@@ -120,6 +136,14 @@ class _Walker(NamedTuple):
 
     def levy(self, parts: units.Parts, values: Values) -> Real:
         effort, level, first = self.effort, self.level, parts[0][0]
+        if self.past is not None:
+            parts = [(replace(first, clock=self.past.onward(first.clock)), sp.S.One)]
+        clock = parts[0][0].clock
+
+        def weighed(f: Callable[[Values], Real]) -> Callable[[Values], Real]:
+            past = self.past
+            return (lambda at: past.likelihood(effort, first, at) * f(at)) if past and self.weighed else f
+
         effects = [effect for form, _ in parts for effect in form.effects]
         if any(form.falls({name: float(value) for name, value in values.items()}) for form, _ in parts):
             if len({form.clock for form, _ in parts}) > 1:
@@ -127,39 +151,38 @@ class _Walker(NamedTuple):
 
             def passage(at: Values) -> Real:
                 drift, variance = units.brownian(effort, parts, at)
-                return self.on(first.clock, at, units.first_passage(effort, drift, variance, level), drift < 0)
+                return self.on(clock, at, units.first_passage(effort, drift, variance, level), drift < 0)
 
-            return self.over(effects, values, passage)
+            return self.over(effects, values, weighed(passage))
         if len(parts) > 1 and effects:
             return self.measure(Unit(summed(effort, parts, values, level)))
 
         def given(at: Values) -> Real:
             def phi() -> Function:
                 weights = [effort.number(weight, at) for _, weight in parts]
-                terms = [
-                    (exponent(effort, form, at, level / c), c) for (form, _), c in zip(parts, weights, strict=True)
-                ]
+                pairs = zip(parts, weights, strict=True)
+                terms = [(exponent(effort, form, at, level / c), c) for (form, _), c in pairs]
                 return lambda w: sum(term(c * w) for term, c in terms)
 
             if len(parts) > 1:
                 tail = summed(effort, parts, at, level)
             else:
                 own = units.rising(effort, first, at, level / effort.number(parts[0][1], at))
-                tail = units.clocked(effort, first.clock, at, own)
+                tail = units.clocked(effort, clock, at, own)
             direct = all(form.clock == t for form, _ in parts) and (len(parts) > 1 or units.is_inverted(first.family))
             return self.measure(Unit(tail, moment=partial(inverted_moment, effort, phi, level) if direct else None))
 
         if self.method == "closed" and _normal_inverse_drift(first):
             ((symbol, law),) = effects
             effort.memory["many"], density = True, Density(effort, law, values)
-            result = density.mean(lambda value: given({**values, symbol.name: value}))
+            result = density.mean(lambda value: weighed(given)({**values, symbol.name: value}))
             below = float(effort.ctx.ncdf(-density.centre / density.scale))
             effort.uses(
                 "quadrature over the normal inverse drift, which as in the likelihood is not cut off at 0 "
                 f"(a share {below:.1e} lies below, and may wear without bound)"
             )
             return result
-        return self.over(effects, values, given)
+        return self.over(effects, values, weighed(given))
 
     def over(self, effects: Sequence[tuple[sp.Symbol, LawForm]], values: Values, f: Callable[[Values], Real]) -> Real:
         if not effects:

@@ -196,27 +196,16 @@ def _moment(effort: Effort, population: Population, variance: bool, start: Real)
             return [ctx.inf] * 3
         last[0], pivot = (low + high) / 2, ctx.exp((low + high) / 2)
         scale = pivot * min(0.5, (high - low) / (excess(high) - excess(low)) / 2)
-        found = [pivot]
         effort.uses("the integral of the tails over time")
-        for k in orders:
-            late = integral(
-                effort,
-                lambda s, k=k: k * (s - pivot) ** (k - 1) * tail(s, False),
-                pivot,
-                ctx.inf,
-                pivot + scale,
-                scale,  # type: ignore[misc]
-            )
-            early = integral(
-                effort,
-                lambda s, k=k: k * (pivot - s) ** (k - 1) * tail(s, True),
-                ctx.zero,
-                pivot,
-                pivot - scale,
-                scale,  # type: ignore[misc]
-            )
-            found.append(late + (-1) ** k * early)
-        return found
+
+        def moment(k: int) -> Real:
+            def weighted(s: Real) -> Real:
+                return k * abs(s - pivot) ** (k - 1) * tail(s, s < pivot)
+
+            late = integral(effort, weighted, pivot, ctx.inf, pivot + scale, scale)
+            return late + (-1) ** k * integral(effort, weighted, ctx.zero, pivot, pivot - scale, scale)
+
+        return [pivot, *map(moment, orders)]
 
     def scatter(unit: Unit) -> Real:
         pivot, first, second = about_median(unit, (1, 2))

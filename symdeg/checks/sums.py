@@ -53,9 +53,8 @@ def _part(effort: Effort, form: LevyForm, weight: sp.Expr, values: Values, level
 def _members(effort: Effort, form: LevyForm, values: Values, level: Real, reading: Real) -> list[tuple[Function, Real]]:
     """The exponents of units that stand for all, and the logarithms of their shares."""
     ctx = effort.ctx
-    typical = exponent(
-        effort, form, {**values, **{s.name: effort.number(law.centre, values) for s, law in form.effects}}, level
-    )
+    centres = {symbol.name: effort.number(law.centre, values) for symbol, law in form.effects}
+    typical = exponent(effort, form, {**values, **centres}, level)
     # A unit's tail changes when a parameter changes by about the coefficient of variation of the wear.
     low, middle, high = (typical(k / level) for k in (0.99, 1, 1.01))
     variation = ctx.sqrt(abs(low - 2 * middle + high) / reading) / abs(high - low) * 2

@@ -133,7 +133,7 @@ def _lifetime(life: Lifetime, quantity: str, at: tuple[float, ...], text: str | 
     start = _start(life, quantity, point, ours)
     simulated = life.method == "simulation" and tolerance is None and not text
     if not text and tolerance is None:
-        tolerance = life._route.tolerance if life._route.tolerance < 1 else EXACT
+        tolerance = life._route.tolerance if life._route.tolerance <= _TRUSTED else EXACT
     wanted = min(1e-13, (tolerance or 1) / 100, 10.0 ** (-2 - min(len(Decimal(text or 0).as_tuple().digits), 100)))
     found = reference(Population(life), quantity, point, start, wanted)
     if simulated and found.value is not None:
@@ -155,7 +155,8 @@ def _start(life: Lifetime, quantity: str, point: float, ours: float | None) -> f
 
 def _standard_error(life: Lifetime, quantity: str, point: float, found: Reference) -> float:
     """Relative, from the true probability where that is at hand: a wrong count must not excuse itself."""
-    samples, true = getattr(life._route, "samples", math.inf), float(found.value)
+    route, true = life._route, float(found.value)
+    samples = getattr(route, "samples", None) or len(getattr(route, "lives", ())) or math.inf
     if quantity in ("ppf", "isf"):
         return math.sqrt((1 / min(point, 1 - point) - 1) / samples) / found.steepness
     if quantity in ("mean", "var"):

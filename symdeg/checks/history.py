@@ -1,0 +1,35 @@
+"""What a unit's readings so far change: its clock has run on, and Bayes' rule reweighs the population."""
+
+from typing import Any
+
+import sympy as sp
+
+from symdeg.checks.effort import Effort, Real, Undecided, Values
+from symdeg.checks.exponents import own_values
+from symdeg.models.levy import LevyForm
+from symdeg.symbols import t, x
+
+
+class Past:
+    def __init__(self, readings: Any) -> None:
+        steps = readings.steps
+        self.steps = list(zip(steps.begin.tolist(), steps.end.tolist(), steps.dy.tolist(), strict=True))
+
+    def onward(self, clock: sp.Expr) -> sp.Expr:
+        """The clock from the last reading on."""
+        age = sp.Rational(self.steps[-1][1])
+        return t if clock == t else clock.xreplace({t: t + age}) - clock.xreplace({t: age})
+
+    def likelihood(self, effort: Effort, form: LevyForm, values: Values) -> Real:
+        law = form.family.marginal
+        if law is None or (law.support[0] == 0 and min(rise for _, _, rise in self.steps) <= 0):
+            raise Undecided("the readings have no stated density")
+        effort.uses("Bayes' rule with the stated density of the unit's steps")
+        ctx, own, clock = effort.ctx, own_values(effort, form, values), effort.function(form.clock, t, values)
+        total, densities = ctx.zero, {}
+        for begin, end, rise in self.steps:
+            duration = clock(ctx.mpf(end)) - clock(ctx.mpf(begin))
+            if duration not in densities:
+                densities[duration] = effort.function(law.log_density(), x, {**own, t.name: duration})
+            total += densities[duration](ctx.mpf(rise))
+        return effort.exp(total)
