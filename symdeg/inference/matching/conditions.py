@@ -21,11 +21,8 @@ def default_grid(dy: Array, dt: Array, size: int, finest: float) -> Array:
     For nearly normal steps that is w sd up to about 1, and for very skewed ones it spans many powers of ten, as
     the efficient score needs in each case. It uses the data alone, and scales with them. No w sees finer than `finest`.
     """
-    sample = pooled(
-        dy[:: 1 + dy.size // 200_000],
-        dt[:: 1 + dy.size // 200_000],
-        np.zeros(len(dy[:: 1 + dy.size // 200_000]), np.intp),
-    )
+    stride = 1 + dy.size // 200_000
+    sample = pooled(dy[::stride], dt[::stride], np.zeros(dy[::stride].size, dtype=np.intp))
     spread = np.subtract(*np.quantile(dy - dt * np.median(dy / dt), [0.99, 0.01])) or np.ptp(dy)
     top = max(1 / finest, 2 / spread)
     trial = np.geomspace(1e-3 / max(spread, np.abs(dy).max()), top, 120)

@@ -145,6 +145,14 @@ def _estimates(
     flat = singular < np.maximum(_FLAT, 1e-8 * singular[0])
     unbounded = tuple(name for name, row in zip(values, axes[flat].T, strict=True) if np.linalg.norm(row) > 0.1)
     warnings = rank_warnings(transform, vector, sizes, axes, flat) if flat.any() else []
+    steps = paths.steps
+    scatter = np.var(steps.dy - steps.dt * steps.dy.sum() / steps.dt.sum())
+    # Rounding two readings adds resolution² / 6 to the variance of the step between them.
+    if paths.transform is None and (paths.resolution or 0.0) ** 2 / 6 > 0.05 * scatter:
+        warnings.append(
+            f"The readings lie on a coarse grid of {paths.resolution:g}. If they were rounded, transform matching "
+            "takes that for scatter of the wear. Use method='ml' with rounded=True."
+        )
     if not settled:
         warnings.append("The weights did not settle, so these are not the best estimates. Fit another model.")
     covariance, test = np.zeros((vector.size, vector.size)), Overidentification(np.nan, 0, np.nan)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdeg.errors import SymdegError
+from symdeg.errors import NotAvailableError, SymdegError
 from symdeg.models.levy import LevyForm
 from symdeg.models.mixture import MixtureForm
 from symdeg.models.process import ProcessForm
@@ -24,15 +24,16 @@ def between(form: ProcessForm) -> sp.Expr:
     """log E exp(-w (Z(t) - Z(BEGIN))). Given its random parameters, each part has stationary steps on its own clock."""
     if isinstance(form, SumForm):
         return sp.Add(*(between(part).xreplace({w: c * w}) for part, c in zip(form.parts, form.weights, strict=True)))
-    whole, clock = form.log_transform().expr, form.operational_time()
     if isinstance(form, MixtureForm):
-        return whole.xreplace({group.log_transform().expr: between(group) for group in form.groups})
-    if clock == t:
-        return whole.xreplace({t: dt})
-    length = clock - clock.xreplace({t: BEGIN})
-    if isinstance(form, LevyForm):
-        return form.log_transform(clocked=False).expr.xreplace({t: length})
-    return whole.xreplace({clock: length})
+        groups = (sp.exp(between(group), evaluate=False) for group in form.groups)
+        return sp.log(sp.Add(*(c * group for c, group in zip(form.weights, groups, strict=True))))
+    if type(form) is not LevyForm:  # a subclass reads its wear through noise or a function
+        raise NotAvailableError(
+            "symdeg has no Laplace transform for the readings of this model. Use method='ml'. For geometric Brownian "
+            "motion, read the data with transform='log' and fit 'wiener'."
+        )
+    length = dt if form.clock == t else form.clock - form.clock.xreplace({t: BEGIN})
+    return form.log_transform(clocked=False).expr.xreplace({t: length})
 
 
 @lru_cache(maxsize=128)
