@@ -5,7 +5,7 @@ import numpy as np
 import symdeg as sd
 from verification.pages import table
 
-SEED, SAMPLES, REPLICATIONS = 2019, 1_000_000, 2000
+SEED, SAMPLES, REPLICATIONS = 2019, 1_000_000, 1000
 EXAMPLE = {"hazard": "5*t**2", "intensity": "2 + sin(t + h)", "jump": 3, "decay": 2}
 
 
@@ -24,7 +24,7 @@ def _closed(rng: np.random.Generator) -> str:
 
 def _schemes(rng: np.random.Generator) -> str:
     rows, model = [], sd.ShockModel(**EXAMPLE)
-    grids = [(name, step, 200_000) for name in ("bernoulli", "interarrival") for step in (0.01, 0.001)]
+    grids = [(name, *size) for name in ("bernoulli", "interarrival") for size in ((0.01, 200_000), (0.001, 50_000))]
     for name, step, samples in [("simulation", None, SAMPLES), *grids]:
         life, p = model.lifetime(name, step=step, samples=samples, rng=rng), [0.1, 0.5, 0.9]
         mean = _shown(life.mean(), life.mean() * life.error(quantity="mean"))
