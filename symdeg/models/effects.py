@@ -58,7 +58,7 @@ def check_positive(symbol: sp.Symbol, law: LawForm, values: Point) -> None:
         )
     if below > 1e-3:
         warn(
-            f"{symbol} must be positive, but {below:.2%} of {law.describe(values)} is not, and results are uncertain by "
+            f"{symbol} must be positive, but {below:.2%} of {law.describe(values)} is not, so results are uncertain by "
             "that share of the units. Use a law on positive values.",
             SymdegWarning,
         )

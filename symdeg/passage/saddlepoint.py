@@ -129,5 +129,5 @@ class LugannaniRice(_Approximation):
         )
         solved = np.abs(excess(root, slice(None))) < 1e-3
         # As a heavy tail's saddlepoint nears its end at 0, the correction blows up and gives false quantiles.
-        solved &= (edge < 0) | (gap * np.exp(-r * r / 2) < 0.3 * np.sqrt(2 * np.pi))
+        solved &= (edge < 0) | (side * gap * np.exp(-r * r / 2) < 0.3 * np.sqrt(2 * np.pi))
         return Estimate(np.where(solved, found.log, np.nan), found.error)

@@ -51,7 +51,7 @@ def test_errors_of_the_approximations():
     life = model.lifetime(5, "lugannani-rice")
     assert (np.abs(100 * (life.ppf(SHARES[:2]) / exact[:2] - 1) - [0.95, 8.0]) <= [0.005, 0.05]).all()
     with pytest.raises(NotAvailableError, match="doesn't exist"):
-        life.ppf(0.1)
+        life.cdf(1.383)  # where the formula gives 0.1, at twice the true quantile
 
 
 @pytest.mark.parametrize(("power", "time", "level"), [(1, 1.5, 5), (1.3, 0.4, 5), (1.3, 6, 5), (1, 1, 2e4)])
