@@ -37,8 +37,8 @@ def _summed(lengths: Array, rises: Array) -> Sums:
 class Statistics:
     """The sums that plain gamma, IG and Wiener fits need. Give them to `fit` in place of the paths.
 
-    Gather them from `Paths`, or by `from_increments` or `read`, and merge them with `+` or `sum`. The units of two parts
-    count as different units.
+    Gather them from `Paths`, or by `from_increments` or `read`, and merge them with `+` or `sum`. The units of two
+    parts count as different units.
     """
 
     _sums: Sums

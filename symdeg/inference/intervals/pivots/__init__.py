@@ -10,7 +10,8 @@
   over those points are its conservative limits.
 - `formulas(model)` gives the derived formulas.
 
-`pivot` is "cornish-fisher" or "moment-matching" for the gamma process, and "normal" or "student" for the IG process.
+`pivot` is "cornish-fisher" or "moment-matching" for the gamma process, and "fiducial", "student" or "normal" for the
+IG process. The first is the default.
 """
 
 from symdeg.inference.intervals.pivots.limits import (

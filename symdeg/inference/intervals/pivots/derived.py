@@ -17,6 +17,7 @@ from symdeg.models.families.wiener import WIENER
 from symdeg.models.family import Family
 from symdeg.models.levy import LevyForm
 from symdeg.symbolic.derivation import Derivation
+from symdeg.symbolic.functions import BetaPrimeCdf
 from symdeg.symbolic.rules import separate
 from symdeg.symbols import dt, x
 
@@ -87,6 +88,40 @@ def mean_pivot(family: Family) -> Derivation:
 
 
 @cache
+def total_wear_tail() -> Derivation:
+    """The chance that the IG process's total wear is above Y. It is uniform, and rises with m."""
+    law = LevyForm(INVERSE_GAUSSIAN, SLOTS[INVERSE_GAUSSIAN]).step_law(T)
+    return law.tail(upper=True).put({x: Y})
+
+
+@cache
+def conditional_tails() -> Derivation:
+    """Two Student tails on nu = M - 1 degrees of freedom, which test an IG mean m exactly on one side, whatever k is.
+
+    With a = (Y - m T) / (m √Y), the sum S = D + a² is sufficient for k. Given S, the density of a is Student's kernel
+    (S - a²)**(nu/2 - 1) times 1 - a / b, with b² = a² + 4 T / m, and the second part is Student's kernel again, in b.
+    So the tail beyond the observed a is the sum of the two entries if a < 0, and their difference if a > 0.
+    """
+    nu, a, b = sp.Symbol("nu", positive=True), *sp.symbols("a b", real=True)
+    near = sp.factor(deviance(INVERSE_GAUSSIAN).expr.xreplace({x: Y, dt: T}))
+    kernel, reach = (D + near - a**2) ** (nu / 2 - 1), sp.sqrt(D + near)
+    below = sp.Integral(kernel * (1 - a / sp.sqrt(a**2 + 4 * T / m)), (a, -reach, -sp.sqrt(near)))
+    tails = [
+        ((D + c**2) / (D + a**2)) ** ((nu - 1) / 2) * BetaPrimeCdf(nu / 2, sp.S.Half, D / c**2) / 2 for c in (a, b)
+    ]
+    return (
+        Derivation.start("The two tails, as stated by Chhikara and Folks (1976)", sp.ImmutableMatrix(tails))
+        .then("Write a and b in the totals", lambda e: e.subs({a**2: near, b**2: sp.factor(near + 4 * T / m)}))
+        .checked(
+            "the integral of the conditional density",
+            below / sp.Integral(kernel, (a, -reach, reach)),
+            quantity=lambda both: both[0] + both[1],
+            points=[{"nu": 4.0, "Y": 0.5, "T": 1.0, "m": 2.0}, {"nu": 10.0, "m": 9.0}],
+        )
+    )
+
+
+@cache
 def matched_gamma() -> Derivation:
     """The shape and the rate of the gamma law with the mean kappa_1 and the variance kappa_2."""
     return (
@@ -117,4 +152,6 @@ def recipes(family: Family) -> dict[str, Callable[[], Derivation]]:
             "cornish_fisher": cornish_fisher,
             "matched_gamma": matched_gamma,
         }
+    if family == INVERSE_GAUSSIAN:
+        return shared | {"total_wear_tail": total_wear_tail, "conditional_tails": conditional_tails}
     return shared

@@ -7,7 +7,7 @@ import numpy as np
 
 from symdeg.errors import ModelError, NotAvailableError
 from symdeg.inference.intervals.pivots import derived
-from symdeg.inference.intervals.pivots.sample import Sample
+from symdeg.inference.intervals.pivots.sample import FAR, Sample
 from symdeg.models.families.gamma import GAMMA
 from symdeg.models.families.inverse_gaussian import INVERSE_GAUSSIAN
 from symdeg.models.families.wiener import WIENER
@@ -62,10 +62,10 @@ def _opened(sample: Sample, ends: dict[str, Array], side: str) -> Limits:
     }
 
 
-def _exact(sample: Sample, tails: Array) -> dict[str, Array]:
+def _exact(sample: Sample, tails: Array, side: str = "both") -> dict[str, Array]:
     mean = sample.mean(tails, None, "student")
     if sample.family == INVERSE_GAUSSIAN:
-        mean = np.where(mean > 0, mean, np.inf)
+        mean = np.where(mean > 0, mean, np.inf) if side == "both" else sample.one_sided_mean(tails)
     # Sigma falls as the precision rises.
     return sample.parameters(mean, sample.precision(1 - tails if sample.family == WIENER else tails, "exact"))
 
@@ -83,8 +83,10 @@ def parameter_intervals(
     sample, tails = Sample.of(fit), _tails(level, side)
     pivot = sample.chosen(pivot)
     if sample.family != GAMMA:
-        return _opened(sample, _exact(sample, tails), side)
+        return _opened(sample, _exact(sample, tails, side), side)
     shape, rate = sample.names
+    if whole(draws, "draws") * tails.min() < 2:
+        raise ModelError(f"{draws} draws are too few for that level. Give draws={math.ceil(20 / tails.min())}.")
     rates = np.quantile(_draws(sample, rng, draws, pivot)[rate], tails, method="hazen")
     return _opened(sample, {shape: sample.precision(tails, pivot), rate: rates}, side)
 
@@ -107,9 +109,8 @@ def equivariant_points(fit: "Fit", level: float = 0.9) -> dict[str, Array]:
     _tails(level, "both")
     sample, sides = _rectangle(fit, level)
     (means, shapes), count = (sides[name] for name in sample.names), 257
-    # The law has a limit as the mean grows, which a mean this large reaches to rounding.
     return sample.parameters(
-        np.repeat(np.minimum(means, 1e20 * means[0]), count), np.tile(np.geomspace(*shapes, count), 2)
+        np.repeat(np.minimum(means, FAR * means[0]), count), np.tile(np.geomspace(*shapes, count), 2)
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy as sp
 from numpy.polynomial import chebyshev
 from scipy import special
 
@@ -19,13 +20,18 @@ from symdeg.models.family import Family
 from symdeg.models.levy import LevyForm
 from symdeg.numeric import Array
 from symdeg.numeric.roots import increasing_root
-from symdeg.symbolic.compiling import compiled
+from symdeg.symbolic.compiling import compiled, take
 from symdeg.symbols import dt, x
 
 if TYPE_CHECKING:
     from symdeg.inference.result import Fit
 
-PIVOTS = {GAMMA: ("cornish-fisher", "moment-matching"), INVERSE_GAUSSIAN: ("normal", "student"), WIENER: ("exact",)}
+PIVOTS = {
+    GAMMA: ("cornish-fisher", "moment-matching"),
+    INVERSE_GAUSSIAN: ("fiducial", "student", "normal"),
+    WIENER: ("exact",),
+}
+FAR = 1e20  # the IG law has a limit as its mean grows, which this multiple of the estimate reaches to rounding
 _FEWEST = 8  # with fewer steps the Cornish-Fisher polynomial turns back, or misses the lower tail by far
 _SCORES = 5.0  # with that many, it is positive and rising as far out as this
 
@@ -145,7 +151,33 @@ class Sample:
             at["z"] = special.stdtrit(self.freedom, p)
         else:
             at["z"] = special.ndtri(p)
-        return compiled(derived.mean_pivot(self.family).expr).one(at)
+        mean = compiled(derived.mean_pivot(self.family).expr).one(at)
+        return self._fiducial(at, mean) if pivot == "fiducial" else mean
+
+    def _fiducial(self, at: dict[str, Any], near: Array) -> Array:
+        """The IG mean at which the total wear has the normal score -z. It is FAR if no mean is high enough."""
+        tail, estimate = compiled(sp.log(derived.total_wear_tail().expr, evaluate=False)).one, at["Y"] / at["T"]
+
+        def excess(log: Array, index: Any) -> Array:
+            here = take(at, index)
+            return np.arcsinh(special.ndtri_exp(tail({**here, "m": estimate * np.exp(log)})) - here["z"])
+
+        # The normal pivot is off by about half the squared coefficient of variation.
+        step = np.minimum(estimate / (at["k"] * at["T"]), 1) / 2 + 1e-12
+        logs = increasing_root(excess, np.log(np.abs(near) / estimate).clip(-3, 3), step, limit=np.log(FAR))
+        return estimate * np.minimum(np.exp(logs), FAR)
+
+    def one_sided_mean(self, p: Array) -> Array:
+        """Exact bounds on the IG mean. Student's pivot is exact only when folded, and so only on both sides at once."""
+        tails, estimate = compiled(*derived.conditional_tails().expr), self.at["Y"] / self.at["T"]
+
+        def excess(log: Array, index: Any) -> Array:
+            near, far = tails({**self.at, "nu": self.freedom, "m": estimate * np.exp(log)})
+            score = np.where(log > 0, -special.ndtri(near + far), special.ndtri(np.maximum(near - far, 0)))
+            return np.arcsinh(score - special.ndtri(p[index]))
+
+        spread = min(np.sqrt(estimate * self.at["D"] / self.at["T"] / self.freedom), 1)
+        return estimate * np.exp(increasing_root(excess, spread * special.ndtri(p), spread / 10, limit=np.log(FAR)))
 
     def parameters(self, mean: Any, precision: Any) -> dict[str, Array]:
         found = compiled(*derived.SLOTS[self.family])({"m": mean, "k": precision})
