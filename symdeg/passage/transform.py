@@ -132,6 +132,11 @@ class Transform:
                 )
             lowest = np.maximum(np.fmin.accumulate(vertical.real), np.fmin.accumulate(vertical.real[::-1])[::-1])
             revived = (vertical.real > 0.9 * lowest) & (vertical.real - lowest > 1e-9 * np.abs(vertical))
+            if revived[-16:].any() and unit._critical is None:
+                raise NotAvailableError(
+                    "This exponent's special functions lose their digits far from the real axis, so it can't be "
+                    "inverted. State the process by its Lévy density, with LevyProcess.from_levy_density."
+                )
             if revived.any():
                 return False, np.inf if revived[-16:].any() else 2 * _RADII[revived][-1]
             if self._critical is None or unit._critical is None:

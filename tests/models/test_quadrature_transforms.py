@@ -64,11 +64,11 @@ def test_a_sum_with_an_effect_of_any_law():
 def test_a_kink_is_never_silent():
     with pytest.warns(AccuracyWarning, match="quadrature"):
         compiled(sp.Integral(sp.sqrt(abs(x - w)) * sp.exp(-x), (x, 0, sp.oo))).one({"w": 1.3})
-    with pytest.raises(NotAvailableError, match="kink"):
+    with pytest.warns(AccuracyWarning), pytest.raises(NotAvailableError, match="kink"):
         density("exp(-abs(x - 1))/x").lifetime(5)
 
 
-def test_a_special_function_without_a_complex_kernel_is_refused():
+def test_a_special_function_that_fails_off_the_axis_is_refused():
     exponent = sp.sqrt(w) * sp.exp(w) * sp.uppergamma(sp.S.Half, w)
-    with pytest.raises(NotAvailableError, match="real arguments only"):
+    with pytest.raises(NotAvailableError, match="from_levy_density"):
         sd.LevyProcess(exponent).lifetime(5).cdf(1)
