@@ -56,11 +56,11 @@ def test_references_agree_with_arb(model, level, quantity, time):
 
 def test_nearly_equal_jumps_are_not_smoothed_over():
     """With n jumps the wear is Gamma(1000 n, 1000)."""
-    life = sd.CompoundPoissonProcess(3, Gamma(1000, 1000)).lifetime(60.3)
+    life = sd.CompoundPoissonProcess(3, Gamma(1000, 1000)).lifetime(100.3)
     from scipy.stats import gamma, poisson
 
-    true = sum(poisson.pmf(n, 60) * gamma.sf(60.3, 1000 * n, scale=1e-3) for n in range(1, 200))
-    assert sd.verify(life, "cdf", 20, claimed="0.5").reference == pytest.approx(true, rel=1e-11)
+    true = sum(poisson.pmf(n, 99) * gamma.sf(100.3, 1000 * n, scale=1e-3) for n in range(1, 300))
+    assert sd.verify(life, "cdf", 33, claimed="0.5").reference == pytest.approx(true, rel=1e-11)
 
 
 def test_shocks_and_remaining_life():
