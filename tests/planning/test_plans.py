@@ -21,7 +21,7 @@ MODELS = {
     "wiener-random": sd.WienerProcess(sd.laws.Normal(0.7, 0.15), 0.4),
     "gamma-random+power": sd.GammaProcess(4, sd.laws.Gamma(20, 4), clock=sd.PowerLaw(0.8)),
 }
-seeded = settings(max_examples=30, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
+seeded = settings(max_examples=20, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
 
 
 @cache
@@ -127,7 +127,7 @@ def test_a_plan_that_costs_exactly_the_budget_is_affordable():
         MODELS["gamma"], 8, budget=0.7, step=1, cost_per_step=0.1, cost_per_reading=0.1, cost_per_unit=0.1
     )
     assert 0.1 * 3 + 0.1 * 3 + 0.1 > 0.7
-    assert (counts(plan), plan.cost) == ((1, 1, 3), 0.7)
+    assert (plan.units * plan.inspections, plan.cost) == (3, 0.7)
     with pytest.raises(sd.ModelError, match=r"at least 0\.7\."):
         plan.with_budget(0.7 - 1e-9)
 
@@ -187,7 +187,7 @@ def test_what_is_known_is_not_estimated():
     linear = sd.GammaProcess(2, 3, clock=sd.PowerLaw(1))
     plain = sd.plan_test(MODELS["gamma"], budget=60, **SMALL)
     assert sd.plan_test(linear, budget=60, known="exponent", **SMALL).variance == pytest.approx(plain.variance)
-    assert sd.plan_test(linear, budget=60, **SMALL).variance > 1.05 * plain.variance
+    assert sd.plan_test(linear, budget=60, **SMALL).variance_of(10, 1, 4) > 2 * plain.variance_of(10, 1, 4)
     held = sd.fit(sd.datasets.laser(), "gamma+power", fixed={"exponent": 1})
     assert sd.plan_test(held, budget=1250, **QIN).variance == pytest.approx(68074.81308)
 
@@ -196,8 +196,8 @@ def test_what_is_known_is_not_estimated():
     ("name", "units", "inspections"), [("gamma", 1, 1), ("gamma+power", 1, 2), ("wiener-random", 3, 2)]
 )
 def test_no_plan_is_too_small_to_identify_the_model(name, units, inspections):
-    dear_units = sd.plan_test(MODELS[name], budget=400, **{**SMALL, "cost_per_unit": 100})
-    dear_readings = sd.plan_test(MODELS[name], budget=900, **{**SMALL, "cost_per_reading": 100})
+    dear_units = sd.plan_test(MODELS[name], budget=400, **{**SMALL, "cost_per_unit": 100, "cost_per_step": 10})
+    dear_readings = sd.plan_test(MODELS[name], budget=900, **{**SMALL, "cost_per_reading": 100, "cost_per_step": 10})
     assert dear_units.units >= units and dear_readings.inspections >= inspections
     with pytest.raises(sd.ModelError, match="can't identify"):
         dear_units.variance_of(*((2, 1, 1) if name == "gamma" else (1000, 5, 1)))

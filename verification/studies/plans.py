@@ -19,6 +19,27 @@ PRINTED = {
 }
 PRINTED_EMPIRICAL = {1000: ((10, 1, 36), 10834.54), 1250: ((13, 1, 43), 6981.344), 1500: ((15, 1, 53), 4917.395)}
 BEYOND = {"wiener": 1500, "ig+power": 3000, "wiener-random": 5000, "gamma-random": 5000}
+SIMULATED_COLUMNS = ["Model", "Budget", "Plan", "Variance", "Simulated", "Gap", "Failed fits", "Within 5%"]
+PRINTED_COLUMNS = [
+    "Model",
+    "Budget",
+    "Printed plan",
+    "Printed variance",
+    "Its variance",
+    "Divided by n",
+    "Best if divided by n",
+    "Best plan",
+    "Excess",
+]
+BOOTSTRAP_COLUMNS = [
+    "Budget",
+    "Printed plan",
+    "Printed variance",
+    "Ours, 250 h apart",
+    "Ours, 24 h apart",
+    "Best plan",
+    "Its variance",
+]
 
 
 def _design(plan: sd.Plan) -> tuple[int, int, int]:
@@ -159,27 +180,27 @@ unit. A plan is (units, spacing, inspections). Variances are in h².
 
 ## Simulated tests
 
-Each best plan is run {REPLICATIONS:,} times on the pilot's model, with draws, maximum-likelihood estimates and quantiles
-written in NumPy and SciPy alone. `gamma-random` is run {FITS:,} times through `sd.study` and `sd.fit`. For the empirical
-process, steps are resampled at the plan's spacing, {RESAMPLES:,} times. The gap is the simulated variance against the
-plan's, with one Monte Carlo standard error.
+Each best plan is run {REPLICATIONS:,} times on the pilot's model, with draws, maximum-likelihood estimates and
+quantiles written in NumPy and SciPy alone. `gamma-random` is run {FITS:,} times through `sd.study` and `sd.fit`. For
+the empirical process, steps are resampled at the plan's spacing, {RESAMPLES:,} times. The gap is the simulated
+variance against the plan's, with one Monte Carlo standard error.
 
-{table(["Model", "Budget", "Plan", "Variance", "Simulated", "Gap", "Failed fits", "Within 5%"], simulated)}
+{table(SIMULATED_COLUMNS, simulated)}
 
 ## How Tables 4.1 and 4.2 arise
 
-Equation 4.2 divides by the number of units n, although the information matrix already counts them. So each printed variance
-is the right one divided by n, and the criterion favours many units. At budget 1000 the printed plan is not the best under
-that criterion either. The last column is how much more variance the printed plan has than the best.
+Equation 4.2 divides by the number of units n, although the information matrix already counts them. So each printed
+variance is the right one divided by n, and the criterion favours many units. At budget 1000 the printed plan is not
+the best under that criterion either. The last column is how much more variance the printed plan has than the best.
 
-{table(["Model", "Budget", "Printed plan", "Printed variance", "Its variance", "Divided by n", "Best if divided by n", "Best plan", "Excess"], printed)}
+{table(PRINTED_COLUMNS, printed)}
 
 ## How Table 4.3 arises
 
-The thesis fixes the spacing at one step, since the quantile doesn't depend on it. The variance of its estimate does. The
-printed values are those of resampled 250 h increments, in a test that pays for 24 h ones.
+The thesis fixes the spacing at one step, since the quantile doesn't depend on it. The variance of its estimate does.
+The printed values are those of resampled 250 h increments, in a test that pays for 24 h ones.
 
-{table(["Budget", "Printed plan", "Printed variance", "Ours, 250 h apart", "Ours, 24 h apart", "Best plan", "Its variance"], bootstrap)}
+{table(BOOTSTRAP_COLUMNS, bootstrap)}
 
 The printed advantage of the parametric models comes from these two errors: compare the rows of the first table.
 """

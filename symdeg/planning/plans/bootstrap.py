@@ -1,8 +1,8 @@
 """The bootstrap variance of the empirical process's quantile, at any spacing.
 
-Lugannani and Rice's quantile depends on the data only through K, the log transform per unit of time, and two derivatives
-of it at the saddlepoint. Their covariance over all possible resamples has a closed form, so the bootstrap's large-sample
-variance needs no draws, and no noise decides between plans.
+Lugannani and Rice's quantile depends on the data only through K, the log transform per unit of time, and two
+derivatives of it at the saddlepoint. Their covariance over all resamples has a closed form, so the bootstrap's
+large-sample variance needs no draws, and no noise decides between plans.
 """
 
 from collections.abc import Mapping
@@ -130,7 +130,7 @@ class Bootstrap(Criterion):
                 total += weight * (np.outer(gradient, gradient).ravel() @ np.array(entries))
             if not np.isfinite(gradient).all() or (total <= 0).any():
                 raise NotAvailableError(
-                    "The pilot's steps don't show enough of this tail of the lifetime. Give a p nearer 0.5, or fit a model."
+                    "The pilot's steps show too little of this tail. Give a p nearer 0.5, or fit a model."
                 )
         return np.where(total < np.inf, total, np.inf)
 

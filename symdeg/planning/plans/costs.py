@@ -57,7 +57,7 @@ class Costs:
     def most_steps(self, budget: float, units: int) -> float:
         """The longest test of that many units."""
         left = budget * SLACK - (self.per_unit + self.per_reading) * units
-        return float(min(_bought(left, self.per_step), self.max_steps))
+        return min(float(_bought(left, self.per_step)), self.max_steps)
 
 
 def _bought(money: Any, price: Any) -> Array:

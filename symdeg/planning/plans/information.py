@@ -1,7 +1,7 @@
 """The Fisher information in one unit's readings.
 
 Without a random effect it is the sum of the derived information of each step. With one, the path is split into its last
-reading and the bridge that leads there. The last reading is sufficient for the effect, so the bridge's law is free of it:
+reading and the bridge that leads there. That reading is sufficient for the effect, so the bridge is free of it:
 
     unit = E[sum of the steps' information - that of one step over the whole test] + information in the last reading
 
@@ -54,7 +54,7 @@ def _averaged(form: LevyForm, free: tuple[sp.Symbol, ...]) -> tuple[tuple[sp.Exp
     hidden = any(term.has(effect) for term in likelihood.terms) or any(basis.has(t, dt) for basis in bases)
     if len(form.effects) > 1 or hidden or not used <= {x, dt}:
         raise NotAvailableError(
-            "A test can be planned for one random parameter, which must be the gamma rate, the inverse Gaussian mean or "
+            "A test can be planned for one random parameter: the gamma rate, the inverse Gaussian mean or "
             "the Wiener drift. Give the others numbers."
         )
     means = {basis: sp.Symbol(f"mean of {basis}", real=True) for basis in bases}

@@ -24,8 +24,8 @@ def estimated(form: object, known: Collection[str]) -> tuple[sp.Symbol, ...]:
     """The parameters that the test is to estimate. A model whose information we can't derive is refused here."""
     if type(form) not in (LevyForm, GeometricForm) or form.resolved().family.marginal is None:  # type: ignore[attr-defined]
         raise NotAvailableError(
-            "symdeg can't derive the information in a test of this model. Plan with a gamma, inverse Gaussian or Wiener "
-            "process, with or without a clock and a random effect, or with EmpiricalProcess(paths)."
+            "symdeg can't derive the information in a test of this model. Use a gamma, inverse Gaussian or Wiener "
+            "process, with or without a clock and a random effect, or EmpiricalProcess(paths)."
         )
     assert isinstance(form, LevyForm)
     names = [symbol.name for symbol in parameters(form)]
@@ -50,7 +50,9 @@ class Parametric(Criterion):
             self.fewest_units = max(2, 1 + sum(sp.Tuple(*self._form.effects[0][1].slots).has(s) for s in free))
         if self._steady:
             self.longest = 1e8
-            self._binary = np.cumsum(self._information.steps(0.0, 2.0 ** np.arange(-1, 30)) * (np.arange(31) > 0), -1)
+            self._binary = np.cumsum(
+                self._information.steps(0.0, np.exp2(np.arange(-1.0, 30.0))) * (np.arange(31) > 0), -1
+            )
         gradient = derived_gradient(life, free, quantile)
         if gradient is None:
             # A small part of what one unit can tell is a step that suits each parameter, in any units.

@@ -44,7 +44,7 @@ def plan_test(
     """The test that estimates `lifetime(threshold).ppf(p)` with the least variance, within the budget.
 
     `model` is a process with pilot values, a fit or an `EmpiricalProcess`; with the last two the threshold is in the
-    data's units. A test reads each of its `units` at `inspections` times, `spacing` steps apart, and a step lasts `step`
+    data's units. A test reads each of its `units` at `inspections` times, `spacing` steps apart. A step lasts `step`
     in the model's unit of time. The test costs
 
         cost_per_step * spacing * inspections + cost_per_reading * units * inspections + cost_per_unit * units
@@ -103,7 +103,7 @@ def _least_budget(criterion: Criterion, costs: Costs) -> float:
         if costs.most_steps(ample, 1) <= criterion.longest and best_designs(criterion, costs, ample, 1):
             return least_cost(criterion, costs, ample, np.finfo(float).max / 2)
     raise ModelError(
-        f"No test can estimate this model: it needs at least {criterion.fewest_units} unit(s) and {count} readings, and "
+        f"No test can estimate this model: it needs {criterion.fewest_units} unit(s), {count} readings, and "
         "parameters that readings can tell apart. Raise max_units or max_duration, or name a parameter in known=."
     )
 
@@ -112,7 +112,7 @@ def _least_budget(criterion: Criterion, costs: Costs) -> float:
 class Plan:
     """The best test for a budget, with the inputs that it was chosen for. Get one from `plan_test`.
 
-    `spacing` counts steps. `variance` is that of the estimate of `quantile`, in the model's unit of time, squared.
+    `spacing` counts steps. `variance` is that of the estimated `quantile`, in the model's unit of time, squared.
     """
 
     units: int
@@ -147,7 +147,7 @@ class Plan:
     @property
     def times(self) -> Array:
         """When to inspect, after the start at 0."""
-        return self.step * self.spacing * np.arange(1, self.inspections + 1)
+        return self.step * self.spacing * np.arange(1, self.inspections + 1, dtype=float)
 
     @property
     def formulas(self) -> Formulas:
@@ -205,7 +205,7 @@ class Plan:
     def budget_for(
         self, *, variance: float | None = None, standard_error: float | None = None, relative_error: float | None = None
     ) -> float:
-        """The smallest budget that buys a variance, a standard error, or a standard error as a share of the quantile."""
+        """The smallest budget that buys a variance, or a standard error: as a time, or as a share of the quantile."""
         given = {"variance": variance, "standard_error": standard_error, "relative_error": relative_error}
         names = [name for name, value in given.items() if value is not None]
         if len(names) != 1:
@@ -226,7 +226,7 @@ class Plan:
         return least_cost(criterion, costs, best.cost, wanted)
 
     def by_budget(self, budgets: ArrayLike | None = None) -> "pd.DataFrame":
-        """The best plan at each budget: by default 25, from half of this one to twice it. Those too small are left out."""
+        """The best plan at each budget that buys one. By default there are 25, from half of this one to twice it."""
         import pandas as pd
 
         chosen = self.budget * 2 ** np.linspace(-1, 1, 25) if budgets is None else numbers(budgets, "budgets")
@@ -239,9 +239,9 @@ class Plan:
     def sensitivity(self, change: float = 0.2, models: Mapping[str, Any] | None = None) -> "pd.DataFrame":
         """What is lost by running this plan if the pilot values are off.
 
-        The truth is taken to have one parameter at a time lower or higher by the share `change`, or else to be each of the
-        named `models` or fits. A row has the true quantile, this plan's variance, the plan that would have been best and
-        its variance, and `loss`, the share by which this plan's variance is higher.
+        The truth is taken to have one parameter at a time lower or higher by the share `change`, or else to be each
+        of the named `models` or fits. A row has the true quantile, this plan's variance, the plan that would have been
+        best and its variance, and `loss`, the share by which this plan's variance is higher.
         """
         import pandas as pd
 

@@ -44,7 +44,7 @@ def ask(source: Any, threshold: Any, p: float, step: float, known: Collection[st
         model, known = source.model, (*known, *(name for name in source.model.params if name not in source.params))
         free = estimated(model._form, known)
         _check_pilot(source)
-        life = source.lifetime(threshold)
+        life: Lifetime = source.lifetime(threshold)
     else:
         model, free = source, estimated(source._form, known)
         life = model.lifetime(threshold if wear is None else wear)
@@ -62,7 +62,7 @@ def _without_model(model: EmpiricalProcess, threshold: Any, p: float, step: floa
     life = model.lifetime(threshold)
     if life.method != "lugannani-rice" or "x" not in life._values:
         raise NotAvailableError(
-            "Without a model, a plan needs one distance to the threshold for all units, and one that takes many steps to "
+            "Without a model, a plan needs one distance to the threshold for all units, which takes many steps to "
             "cover. Plan with a fit, such as symdeg.fit(paths, 'gamma')."
         )
     quantile = _finite(life.ppf(p), p)
@@ -94,7 +94,7 @@ def neighbours(question: Question, change: float) -> Iterator[tuple[str, Process
     model = question.model
     if not isinstance(question.criterion, Parametric):
         raise NotAvailableError(
-            "The empirical process has no parameters to change. Name the alternatives: sensitivity(models={name: model})."
+            "The empirical process has no parameters to change. Give others: sensitivity(models={name: model})."
         )
     for symbol in parameters(model._form):
         for share in (-change, change):
@@ -107,7 +107,7 @@ def neighbours(question: Question, change: float) -> Iterator[tuple[str, Process
             if not model._form.clock.has(symbol):
                 yield label, other, question.known
                 continue
-            # The clock is bent but keeps its reading at the quantile. Otherwise the case would depend on the unit of time.
+            # The clock keeps its reading at the quantile. Otherwise the case would depend on the unit of time.
             before, after = (compiled(m._form.clock).one({**m._values, "t": question.quantile}) for m in (model, other))
             other = copy.copy(other)
             other._form = replace(other._form, clock=_PACE * other._form.clock)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symdeg.errors import AccuracyWarning, NotAvailableError, warn
 from symdeg.models.derivations import Recipes
@@ -44,7 +45,7 @@ class Criterion(ABC):
     def recipes(self) -> Recipes:
         """How to derive the formulas that it rests on."""
 
-    def allows(self, units: Array, inspections: Array) -> Array:
+    def allows(self, units: Array, inspections: Array) -> NDArray[np.bool_]:
         return (units >= self.fewest_units) & (units * inspections >= self.fewest_readings)
 
 
@@ -115,12 +116,12 @@ def _minimise(
     longest = costs.most_steps(budget, fewest_units)
     if longest > criterion.longest:
         raise NotAvailableError(
-            f"The budget pays for up to {longest:.3g} steps, and the search for this model takes {criterion.longest:.0g}. "
+            f"The budget pays for up to {longest:.3g} steps, and the search takes {criterion.longest:.0g} at most. "
             "Give a longer step (with its price), or max_duration."
         )
     best, limit, doubt = np.empty((3, 0)), np.inf, np.inf
 
-    def consider(spacing: Array, inspections: Array) -> Array:
+    def consider(spacing: Array, inspections: Array) -> NDArray[np.bool_]:
         nonlocal best, limit
         inspections = filled(spacing, inspections)
         variance = criterion.variance(spacing, inspections)
