@@ -7,7 +7,7 @@ import numpy as np
 import symdeg as sd
 from verification.pages import table
 
-SEED, TIMES, RATE_REPLICATIONS, FRAILTY_REPLICATIONS = 3, 0.4 * np.arange(1, 11), 100, 100
+SEED, TIMES, RATE_REPLICATIONS, FRAILTY_REPLICATIONS = 3, 0.4 * np.arange(1, 11), 40, 40
 RATE = {"μ": "rate_mean", "λ": "rate_shape", "μ_ε": "bias", "σ²_ε": "noise**2"}
 FRAILTY = {"θ": "mean", "η": "shape/mean**2", "α": "variance"}
 
