@@ -79,7 +79,7 @@ def cumulants(log_transform: Derivation, count: int = 4) -> Derivation:
         return found
 
     def reference(ctx: Any, at: Mapping[str, Any]) -> list[Any]:
-        fine = context(120)  # near 0, not at it, where the formula may be 0 / 0
+        fine = context(25 if shapes else 120)  # near 0, not at it, where the formula may be 0 / 0
         near = {**at, "w": fine.mpf(10) ** -18}
         return [(-1) ** (k + 1) * numerical_derivative(log, w, k + 1)(fine, near) for k in finite]
 
