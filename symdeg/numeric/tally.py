@@ -48,7 +48,7 @@ class Tally:
         return cls._bounded(nodes, counts * float(repeats))
 
     @classmethod
-    def _bounded(cls, nodes: Array, weights: Array) -> "Tally":
+    def _bounded(cls, nodes: Array, weights: np.ndarray) -> "Tally":
         many = nodes.size > _FEW and nodes.size > _ORDER * np.unique(np.frexp(nodes)[1]).size
         return cls(*_by_octave(nodes, weights)) if many else cls(nodes, weights)
 

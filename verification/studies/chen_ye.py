@@ -30,6 +30,28 @@ METHODS = {
 }
 PIVOTS = ("cornish-fisher", "moment-matching", "student", "normal", "fiducial")
 QUANTITIES = {"F(1)": ("cdf", 1.0), "B10": ("ppf", 0.1)}
+OPENING = f"""# Generalised pivots: the tables of Chen and Ye (2018)
+
+Written by `python -m verification studies chen_ye`, with seed {SEED}. Every entry has {REPLICATIONS:,} replications,
+and reads: coverage in %, mean length (the printed pair in brackets). The Monte Carlo error is at most
+{{coverage_se:.2f}} points for a coverage, and {{length_se:.1%}} of a length. Failed replications: {{failed}}.
+
+The paper states unit steps, but its lengths are those of inspections at 1, 3, 6, 10 and 15, which Tables 1-4 use here.
+That design is our inference. The threshold is 4 for the gamma process and 5 for the IG process. The fiducial pivot, our
+default for the IG process, is not in the paper.
+
+## Method
+
+For a fixed design, an interval depends on the data only through the total wear and the deviance. Each is computed, with
+{DRAWS:,} draws, on a grid of 5 × 5 to 8 × 8 such pairs. A replication of `symdeg.study` simulates the increments, and
+reads its limits from a cubic spline through that grid, or computes them directly if it lies off the grid. On {DIRECT}
+further data sets for each design and setting, the 90% pivot limits from the spline differ from those of `conf_int` by
+{{rms:.2%}} of the length (root mean square; mean {{mean:+.2%}}, largest {{largest:.1%}}), the draws' noise included.
+
+The Wald column is `method="delta"`, on the Birnbaum-Saunders lifetime for B10, as in the paper. The bootstrap is the
+percentile one with {DRAWS:,} parametric resamples. The script vectorises it, and doesn't call `method="bootstrap"`.
+
+## The 90% pivot intervals"""
 
 
 @dataclass(frozen=True)
@@ -151,7 +173,7 @@ class Lookup:
 
 
 def simulate(cell: Cell, number: int) -> tuple[dict, np.ndarray]:
-    """The study's row for each name; and for a few data sets, each spline limit less the direct one, over the length."""
+    """The study's row for each name; and for a few data sets, the spline's errors as shares of the length."""
     rng = np.random.default_rng([SEED, number])
     lookup = Lookup(cell, rng)
     truth = {str(name): cell.truth[name[0]] for name in cell.names}
@@ -242,32 +264,24 @@ def report(main: list[Cell], others: list[Cell], results: list) -> str:
             if cell.steps == steps and level == 0.9 and method in PIVOTS
         }
         verdicts.append(_verdict(f"Coverage in %: {what}", coverages, 88.5, 91.5, ".2f"))
+    rows = []
+    for method in PIVOTS:
+        b10 = [own["B10", 0.9, method] for cell, own in found.items() if method in METHODS[cell.family]]
+        rows.append(
+            [method, *(_span([100 * row[side] for row in b10], ".1f") for side in ("low_misses", "high_misses"))]
+        )
+    header = ["Pivot", "Lower limit too high, %", "Upper limit too low, %"]
+    sections.append(f"## Misses of the 90% B10 interval on each side, over all designs\n\n{table(header, rows)}")
     every = [row for rows in found.values() for row in rows.values()]
-    return "\n\n".join(
-        [
-            "# Generalised pivots: the tables of Chen and Ye (2018)",
-            f"Written by `python -m verification studies chen_ye`, with seed {SEED}. Every entry has {REPLICATIONS:,} "
-            "replications, and reads: coverage in %, mean length (the printed pair in brackets). The Monte Carlo error is "
-            f"at most {100 * max(row['coverage_se'] for row in every):.2f} points for a coverage, and "
-            f"{max(row['length_se'] / row['length'] for row in every):.1%} of a length. "
-            f"Failed replications: {int(max(row['failed'] for row in every))}.",
-            "The paper states unit steps, but its lengths are those of inspections at 1, 3, 6, 10 and 15, which Tables "
-            "1-4 use here. That design is our inference. The threshold is 4 for the gamma process and 5 for the IG process.",
-            "## Method",
-            "For a fixed design, an interval depends on the data only through the total wear and the deviance. Each is "
-            f"computed, with {DRAWS:,} draws, on a grid of 5 × 5 to 8 × 8 such pairs. A replication of "
-            "`symdeg.study` simulates the increments, and reads its limits from a cubic spline through that grid, or "
-            f"computes them directly if it lies off the grid. On {DIRECT} further data sets for each design and setting, "
-            f"the pivots' limits from the spline differ from those of `conf_int` by {np.sqrt(np.mean(errors**2)):.2%} of the length "
-            f"(root mean square; mean {errors.mean():+.2%}, largest {np.abs(errors).max():.1%}), the noise of the draws included.",
-            'The Wald column is `method="delta"`, on the Birnbaum-Saunders lifetime for B10, as in the paper. The bootstrap '
-            f"is the percentile one with {DRAWS:,} parametric resamples; the script vectorises it, and doesn't call "
-            '`method="bootstrap"`.',
-            "## The 90% pivot intervals",
-            table(["", "Target", "Found", ""], verdicts),
-            *sections,
-        ]
+    opening = OPENING.format(
+        coverage_se=100 * max(row["coverage_se"] for row in every),
+        length_se=max(row["length_se"] / row["length"] for row in every),
+        failed=int(max(row["failed"] for row in every)),
+        rms=np.sqrt(np.mean(errors**2)),
+        mean=errors.mean(),
+        largest=np.abs(errors).max(),
     )
+    return "\n\n".join([opening, table(["", "Target", "Found", ""], verdicts), *sections])
 
 
 def _label(cell: Cell, quantity: str, method: str) -> str:
