@@ -61,7 +61,11 @@ class Conditions:
         lengths, totals = np.add.reduceat(steps.dt, first), np.add.reduceat(steps.dy, first)
         if whole and len(steps) > paths.n_units and np.ptp(totals / lengths) > 1e-7 * abs(rate):
             blocks.append((steps.begin[first], levelled(lengths), totals, np.arange(paths.n_units)))
-        finest = max(2 * (paths.resolution or 0.0) * (paths.transform is None), 1e-13 * np.abs(steps.wear).max())
+        # A step is known no better than the gauge allows, or than the rounding of the reading that it starts from.
+        plain, sizes = paths.transform is None, np.abs(steps.dy)
+        level = np.abs(steps.wear - steps.dy).max() + (np.abs(paths.starts).max() if plain else 1.0)
+        finest = max(2 * (paths.resolution or 0.0) * plain, 1e-13 * level, 1e-100 * sizes.max())
+        finest = max(finest, 0.01 * sizes[sizes > 0].min())
         self.share = paths.n_units / len(steps) if len(blocks) > 1 else 1.0
         tables, count = [], 0
         for number, (begin, length, dy, unit) in enumerate(blocks):

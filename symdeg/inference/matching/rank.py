@@ -65,8 +65,8 @@ def rank_warnings(transform: StepTransform, vector: Array, sizes: Array, axes: A
     if (rank := int(np.count_nonzero(~flat))) < len(told):
         named = ", ".join(combinations(transform, vector, sizes, axes[~flat])) if rank else "nothing"
         messages.append(
-            f"The fit has rank {rank} in {size} parameters: these data identify only {named}. The rest are extreme "
-            "or are barely told, and other values fit as well but may give other lifetimes. Fit a simpler model."
+            f"The fit has rank {rank} in {size} parameters: these data identify only {named}. The rest lie on a "
+            "boundary or are barely told: other values fit as well, and may give other lifetimes. Fit a simpler model."
         )
     return messages
 
