@@ -122,12 +122,12 @@ def test_the_derived_gradient(model):
     assert gradient.steps[-1].action.startswith("Checked") and "fisher_information" in plan.formulas
 
 
-@pytest.mark.parametrize(("p", "spacing"), [(0.9, 2), (0.5, 8)])
+@pytest.mark.parametrize(("p", "spacing"), [(0.9, 4), (0.5, 8)])
 def test_the_empirical_variance_is_that_of_resampled_tests(p, spacing):
     model = sd.EmpiricalProcess(sd.datasets.laser())
     plan = sd.plan_test(model, 10, p, **{**PRICES, "step": 62.5})
-    found = model.resampled_quantiles(10, p, units=10, inspections=12, spacing=62.5 * spacing, replications=2500, rng=1)
-    assert plan.variance_of(10, spacing, 12) == pytest.approx(found.var(ddof=1), rel=3.5 * np.sqrt(2 / 2500))
+    found = model.resampled_quantiles(10, p, units=10, inspections=6, spacing=62.5 * spacing, replications=2500, rng=1)
+    assert plan.variance_of(10, spacing, 6) == pytest.approx(found.var(ddof=1), rel=3.5 * np.sqrt(2 / 2500))
 
 
 def test_the_empirical_plan_pays_for_its_spacing():

@@ -171,6 +171,8 @@ def run(workers: int) -> str:
         bootstrap.append([budget, design, value, *variances, _design(plan), f"{plan.variance:.0f}"])
     for name, budget in BEYOND.items():
         simulated.append(_simulated(name, sd.plan_test(sd.fit(paths, name), budget=budget, **QIN), rng, workers))
+    whole_steps = sd.plan_test(empirical, budget=500, **{**QIN, "step": 250})
+    simulated.append(["empirical, 250 h steps", *_resampled(whole_steps, np.random.default_rng(SEED + 1))[1:]])
 
     return f"""# Test plans
 
@@ -186,6 +188,11 @@ the empirical process, steps are resampled at the plan's spacing, {RESAMPLES:,} 
 variance against the plan's, with one Monte Carlo standard error.
 
 {table(SIMULATED_COLUMNS, simulated)}
+
+The three `empirical` rows miss 5%. Their readings are closer together than the pilot's, so they can't be resampled
+without an assumption, and the two sides make different ones. The plan keeps every cumulant of the wear in proportion to
+time, as in any Lévy process. The simulation splits the pilot's steps by a gamma bridge, which keeps only the mean and
+the variance so. The last row resamples whole steps, and needs neither assumption.
 
 ## How Tables 4.1 and 4.2 arise
 
