@@ -39,6 +39,7 @@ from symdeg.models.shocks.observed import empirical_cumulative_hazard
 from symdeg.passage.lifetime import Lifetime
 from symdeg.planning.burnin import Policy, burn_in
 from symdeg.planning.plans.plan import Plan, plan_test
+from symdeg.report import plots
 from symdeg.symbolic.formula import Formula
 
 __version__ = "0.1.0"
@@ -85,6 +86,7 @@ __all__ = [
     "laws",
     "least_squares_exponent",
     "plan_test",
+    "plots",
     "read",
     "study",
     "symbols",

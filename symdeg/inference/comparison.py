@@ -1,7 +1,7 @@
 """`compare`: rank the models that suit the data."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,7 +25,11 @@ CANDIDATES = tuple(
 
 
 def ranked(
-    paths: Paths, models: Sequence[str | Process] | None = None, criterion: str = "aic", **options: Any
+    paths: Paths,
+    models: Sequence[str | Process] | None = None,
+    criterion: str = "aic",
+    progress: Callable[[str], Any] = lambda name: None,
+    **options: Any,
 ) -> tuple[list[Fit], dict[str, str]]:
     """The fits, best first, and why each other model was left out. Fits with a warning come after all that have none."""
     if criterion not in ("aic", "bic"):
@@ -34,6 +38,7 @@ def ranked(
     # Flat steps without dips are a gauge's rounding, and then every model must be of the rounded readings.
     options.setdefault("rounded", True if paths.steps.dy.min() == 0 and paths.resolution else None)
     for model in CANDIDATES if models is None else [models] if isinstance(models, str | Process) else models:
+        progress(str(model))
         try:
             fits.append(quiet_fit(paths, model, **options))
         except (DataError, NotAvailableError) as reason:

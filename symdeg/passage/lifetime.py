@@ -143,7 +143,7 @@ class Lifetime:
         log, error = self._estimate(quantity, t)
         if error.size and error.max() > self._route.tolerance:
             # Past the range of a double, only the logarithm's own digits can count.
-            with np.errstate(invalid="ignore"):
+            with np.errstate(all="ignore"):
                 harmless = (log + error < floor) | ((log < _TINY) & (error <= self._route.tolerance * -log))
             self._judge(quantity, np.where(harmless & np.isfinite(log), 0.0, error))
         return log[()]

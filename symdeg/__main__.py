@@ -1,0 +1,3 @@
+from symdeg.cli import main
+
+main()

@@ -1,0 +1,33 @@
+"""The command line: argument parsing and printing."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from symdeg.cli import analyze, decide, derive, verify
+from symdeg.cli.output import ARGUMENTS, printable
+from symdeg.errors import SymdegError
+
+app = typer.Typer(
+    help="Lifetimes of things that wear out: derived in SymPy, evaluated in NumPy, checked in mpmath.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (analyze.analyze, derive.derive, verify.verify, decide.plan, decide.burn_in):
+    app.command()(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0, with 1 if a claim doesn't hold, and with 2 for a refusal."""
+    ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a terminal that lacks a letter must not cost the result
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(list(ARGUMENTS), prog_name="symdeg")
+    except SymdegError as refusal:
+        print(f"symdeg: {printable(str(refusal))}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,56 @@
+"""`symdeg analyze`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from symdeg.cli import inputs
+from symdeg.cli.output import Json, Report, check_target, deliver, progress
+from symdeg.errors import ModelError
+from symdeg.report import analysis
+from symdeg.report.document import collecting
+from symdeg.report.lifetime_document import lifetime_document
+
+
+@inputs.with_reading_options
+def analyze(
+    source: Annotated[
+        str, typer.Argument(help="A CSV, TSV, Excel or Parquet file, or a bundled data set such as laser.")
+    ],
+    reading: dict[str, Any],
+    threshold: Annotated[str | None, Option(help="The level of failure, a share of the start (80%), or a law.")] = None,
+    model: Annotated[
+        str | None, Option(help="Such as gamma, ig-random+power or empirical. The default is the best by AIC.")
+    ] = None,
+    method: Annotated[str, Option(help="How to fit: ml, moments or gmm.")] = "ml",
+    link: Annotated[str | None, Option(help="For an accelerated test: arrhenius (°C), power or exponential.")] = None,
+    use_stress: Annotated[float | None, Option(help="The stress at which the lifetime is wanted.")] = None,
+    level: Annotated[float, Option(help="Of the two-sided interval.")] = 0.9,
+    interval: Annotated[str, Option(help="Such as gpq, wald, profile or bootstrap.")] = "auto",
+    seed: Annotated[int, Option(min=0, help="For whatever is simulated.")] = 0,
+    report: Report = None,
+    save: Annotated[Path | None, Option(help="Also save the fit to this file.", metavar="FILE.json")] = None,
+    json: Json = False,
+) -> None:
+    """Fit degradation readings, and give the B10 life with its bound."""
+    check_target(report, source, save)
+    check_target(save, source)
+    if save is not None and model == "empirical":
+        raise ModelError("The empirical process is its data, and has no fit to save. Leave out --save.")
+    warnings: list[str] = []
+    with progress() as stage, collecting(warnings):
+        data = inputs.load(source, reading)
+        time_unit = "" if data.bundled is None else data.bundled.time_unit
+        chosen = None if model is None else inputs.model_of(model)
+        limit = inputs.threshold_of(threshold, data)
+        question = analysis.Question(
+            data.paths, limit, chosen, method, link, use_stress, level, interval, seed, time_unit
+        )
+        found = analysis.analyze(question, stage)
+        credit = "" if data.bundled is None else f"{data.bundled.description}. {data.bundled.credit}."
+        document = lifetime_document(found, data.name, credit)
+    if save is not None and found.fit is not None:
+        found.fit.save(save)
+    deliver(document, warnings, json, report)

@@ -1,0 +1,144 @@
+"""`symdeg plan` and `symdeg burn-in`."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+from typer import Option
+
+import symdeg
+from symdeg.cli import inputs
+from symdeg.cli.output import Json, Report, check_target, deliver, progress
+from symdeg.errors import FitWarning, ModelError, warn
+from symdeg.inference.checking import unmodelled_differences
+from symdeg.inference.result import Fit
+from symdeg.models.text import parse_model
+from symdeg.report.decision_documents import plan_document, policy_document
+from symdeg.report.document import collecting
+
+Pilot = Annotated[
+    str, typer.Argument(help="A file of readings, a bundled data set, a saved fit, or a model with numbers.")
+]
+
+
+def _subject(source: str, model: str | None, default: str, reading: dict[str, Any]) -> tuple[Any, inputs.Source | None]:
+    """The model or the fit that a decision rests on, and the data if it came from some."""
+    saved = inputs.is_file(source) and source.lower().endswith(".json")
+    if saved or (not inputs.is_file(source) and "(" in source):
+        if model is not None:
+            raise ModelError("A saved fit or a stated model is not fitted again. Leave out --model.")
+        return symdeg.load(source) if saved else parse_model(source), None
+    data, chosen = inputs.load(source, reading), inputs.model_of(model or default)
+    if chosen == "empirical":
+        return symdeg.EmpiricalProcess(data.paths), data
+    fit = symdeg.fit(data.paths, chosen)
+    for message in unmodelled_differences(fit):
+        warn(message.replace("See symdeg.compare.", "Try a -random --model."), FitWarning)
+    return fit, data
+
+
+def _numbers(text: str, option: str) -> list[float]:
+    try:
+        return [float(part) for part in text.replace(":", ",").split(",")]
+    except ValueError:
+        raise ModelError(f"{option} is {text!r:.60}. Give numbers with commas between them.") from None
+
+
+@inputs.with_reading_options
+def plan(
+    source: Pilot,
+    reading: dict[str, Any],
+    budget: Annotated[float, Option(help="The most that the test may cost.")],
+    step: Annotated[float, Option(help="The shortest time between inspections.")],
+    cost_per_step: Annotated[float, Option(help="Of running the test for one step.")],
+    cost_per_reading: Annotated[float, Option(help="Of reading one unit once.")],
+    cost_per_unit: Annotated[float, Option(help="Of one unit.")],
+    threshold: Annotated[str | None, Option(help="The level of failure.")] = None,
+    p: Annotated[float, Option("--p", help="The share failed by the time to be estimated.")] = 0.1,
+    model: Annotated[str | None, Option(help="What to fit to pilot readings. The default is gamma.")] = None,
+    versus: Annotated[
+        str | None, Option(help="Also give the variance of this plan: units,spacing,inspections.")
+    ] = None,
+    precision: Annotated[
+        float | None, Option(help="Also give the least budget for this relative standard error.")
+    ] = None,
+    report: Report = None,
+    json: Json = False,
+) -> None:
+    """Choose the units, spacing and inspections that estimate a lifetime best within a budget."""
+    check_target(report, source)
+    named: Any = (
+        None if versus is None else tuple(int(n) if n.is_integer() else n for n in _numbers(versus, "--versus"))
+    )
+    if named is not None and len(named) != 3:
+        raise ModelError("--versus takes three numbers: units,spacing,inspections.")
+    warnings: list[str] = []
+    with progress() as stage, collecting(warnings):
+        subject, data = _subject(source, model, "gamma", reading)
+        stage("Searching the plans")
+        prices = {"cost_per_step": cost_per_step, "cost_per_reading": cost_per_reading, "cost_per_unit": cost_per_unit}
+        found = symdeg.plan_test(subject, inputs.threshold_of(threshold, data), p, budget=budget, step=step, **prices)  # type: ignore[arg-type]
+        document = plan_document(found, source if data is None else data.name, named, precision)
+    deliver(document, warnings, json, report)
+
+
+def _inspections(text: str | None, subject: Any) -> Any:
+    if text is None:
+        if not (isinstance(subject, Fit) and isinstance(subject.paths, symdeg.Paths)):
+            raise ModelError(
+                "The times at which units can be read are missing. Give --inspections, such as 250:4000:250."
+            )
+        times = np.unique(subject.paths.steps.end)
+        if times.size > 2 * np.diff(subject.paths.steps.offsets).max():
+            raise ModelError("The units were read at different times. Give --inspections, such as 250:4000:250.")
+        return times
+    given = _numbers(text, "--inspections")
+    if ":" not in text:
+        return given
+    if len(given) != 3 or not 0 < given[2] < np.inf or not 0 <= (given[1] - given[0]) / given[2] < 10_000:
+        raise ModelError("A range of inspections is first:last:step, with up to 10,000 of them, such as 250:4000:250.")
+    return given[0] + given[2] * np.arange(int((given[1] - given[0]) / given[2] + 1e-9) + 1)
+
+
+@inputs.with_reading_options
+def burn_in(
+    source: Pilot,
+    reading: dict[str, Any],
+    cost_false_reject: Annotated[float, Option(help="Of rejecting a normal unit.")],
+    cost_false_accept: Annotated[float, Option(help="Of accepting a weak unit.")],
+    cost_per_time: Annotated[float, Option(help="Of keeping one unit on test for one unit of time.")] = 0.0,
+    cost_per_reading: Annotated[float, Option(help="Of reading one unit once.")] = 0.0,
+    rule: Annotated[str, Option(help="cutoff, cutoffs, likelihood or sequential.")] = "cutoff",
+    inspections: Annotated[
+        str | None, Option(help="Times with commas, or first:last:step. The default is the data's.")
+    ] = None,
+    units: Annotated[int | None, Option(help="The size of the batch. The default is the data's.")] = None,
+    model: Annotated[str | None, Option(help="The mixture to fit to readings. The default is ig-mixture.")] = None,
+    screen: Annotated[str | None, Option(help="A file or data set whose units are to be accepted or rejected.")] = None,
+    reading_error: Annotated[
+        float, Option(help="Also give the cost under reading error of this standard deviation.")
+    ] = 0.0,
+    report: Report = None,
+    json: Json = False,
+) -> None:
+    """Find the cheapest way to screen weak units out of a batch."""
+    check_target(report, source, screen)
+    warnings: list[str] = []
+    with progress() as stage, collecting(warnings):
+        subject, data = _subject(source, model, "ig-mixture", reading)
+        batch = None if screen is None else inputs.load(screen, reading)
+        sized = batch or data
+        stage("Finding the policy")
+        policy = symdeg.burn_in(
+            subject,
+            _inspections(inspections, subject),
+            units if units is not None else sized.paths.n_units if sized else 1,
+            rule,
+            cost_false_reject=cost_false_reject,
+            cost_false_accept=cost_false_accept,
+            cost_per_time=cost_per_time,
+            cost_per_reading=cost_per_reading,
+        )
+        screened = None if batch is None else policy.classify(batch.paths)
+        document = policy_document(policy, source if data is None else data.name, screened, reading_error)
+    deliver(document, warnings, json, report)

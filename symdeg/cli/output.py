@@ -1,0 +1,100 @@
+"""Showing a document on the terminal, as JSON, or in a report."""
+
+import json
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from symdeg.data.writing import write_atomically
+from symdeg.errors import DataError
+from symdeg.report.document import Document, Table, collecting, plain
+
+ARGUMENTS: list[str] = []
+"""Those of the running command, for the report that says how to reproduce it."""
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Report = Annotated[Path | None, typer.Option(help="Also write an HTML report to this file.", metavar="FILE.html")]
+
+
+def printable(text: str) -> str:
+    """With every control character spelt out, so that a name from a file can't steer the terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], Any]]:
+    """A function that says what is being done. It shows only on a terminal, and on standard error."""
+    if not sys.stderr.isatty():
+        yield lambda stage: None
+        return
+    with Console(stderr=True).status("Reading") as status:
+        yield lambda stage: status.update(Text(printable(stage)))
+
+
+def check_target(target: Path | None, *sources: str | Path | None) -> None:
+    """Refuse, before any work, a file that can't be written or that is an input."""
+    if target is None:
+        return
+    if target.is_dir() or not target.parent.is_dir():
+        raise DataError(
+            f"Can't write {target}: it is a folder, or its folder doesn't exist. Name a file in an existing folder."
+        )
+    for source in filter(None, sources):
+        if len(str(source)) < 255 and target.resolve() == Path(source).resolve():
+            raise DataError(f"Writing {target} would overwrite another file of this command. Choose another name.")
+
+
+def _table(table: Table) -> RichTable:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, name in enumerate(table.header):
+        drawn.add_column(Text(printable(name)), justify="right" if table.numeric(column) else "left", overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*(Text(printable(cell), style="bold red" * (cell == "FAILED")) for cell in row))
+    return drawn
+
+
+def show(document: Document) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+
+    def say(text: str, style: str = "") -> None:
+        console.print(Text(printable(text), style=style), soft_wrap=not console.is_terminal)
+
+    say(document.title, "bold")
+    say(" ".join(document.answer) + "\n")
+    width = max(len(label) for label, _ in document.figures)
+    for label, value in document.figures:
+        say(f"  {label:<{width}}  {value}", "bold")
+    for warning in document.warnings:
+        say(f"\nWarning: {warning}", "yellow")
+    for section in (section for section in document.sections if section.brief):
+        say(f"\n{section.title}", "bold")
+        for paragraph in section.paragraphs:
+            say(f"  {paragraph}")
+        if section.table is not None:
+            console.print(Padding(_table(section.table), (0, 0, 0, 2), expand=False))
+
+
+def deliver(document: Document, warnings: list[str], as_json: bool, report: Path | None) -> None:
+    document.warnings[:] = dict.fromkeys([*warnings, *document.warnings])
+    if report is not None:
+        from symdeg.report.html import html
+
+        with progress() as stage, collecting([]):
+            stage("Writing the report")
+            write_atomically(report, html(document, shlex.join(["symdeg", *ARGUMENTS])))
+    if as_json:
+        print(json.dumps(plain({**document.record, "warnings": document.warnings}), indent=2, allow_nan=False))
+        return
+    show(document)
+    if report is not None:
+        print(f"\nThe report is in {printable(str(report))}.")

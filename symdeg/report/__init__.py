@@ -1,0 +1,1 @@
+"""Results for people: plots, documents for the terminal and the browser, and pages of formulas."""

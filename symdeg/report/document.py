@@ -1,0 +1,93 @@
+"""What a command has to say, before it is set for a terminal, a browser or a program. All its strings are plain text."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symdeg.errors import SymdegWarning
+from symdeg.symbolic.formula import Formula
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    @classmethod
+    def of(cls, frame: Any) -> "Table":
+        rows = [
+            [cell if isinstance(cell, str) else number(cell) for cell in row] for row in frame.itertuples(index=False)
+        ]
+        return cls([str(name).replace("_", " ") for name in frame.columns], rows)
+
+    def numeric(self, column: int) -> bool:
+        return all(
+            not row[column] or row[column][0] in "-–0123456789" or row[column] == "infinite" for row in self.rows
+        )
+
+
+class Plot(NamedTuple):
+    caption: str
+    draw: Callable[[Any], Any]
+    """Draws on the axes that it is given."""
+
+
+@dataclass
+class Section:
+    title: str
+    paragraphs: Sequence[str] = ()
+    table: Table | None = None
+    plots: Sequence[Plot] = ()
+    formulas: Callable[[], Sequence[tuple[str, Formula]]] | None = None
+    brief: bool = True
+    """Whether the terminal shows it too."""
+
+
+@dataclass
+class Document:
+    title: str
+    answer: Sequence[str]
+    figures: Sequence[tuple[str, str]]
+    sections: list[Section]
+    record: dict[str, Any]
+    """The same results for a program."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def number(value: Any, digits: int = 5) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if value is None or math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "infinite" if value > 0 else "-infinite"
+    if isinstance(value, int | np.integer) or 10**digits <= abs(value) < 1e10:
+        return f"{value:,.0f}"
+    return f"{value:,.{digits}g}"
+
+
+def plain(record: Any) -> Any:
+    """In the types of strict JSON, which has no infinity: that and NaN become null."""
+    if isinstance(record, dict):
+        return {str(key): plain(value) for key, value in record.items()}
+    if isinstance(record, list | tuple | np.ndarray):
+        return [plain(value) for value in record]
+    record = record.item() if isinstance(record, np.generic) else record
+    return None if isinstance(record, float) and not math.isfinite(record) else record
+
+
+@contextmanager
+def collecting(messages: list[str]) -> Iterator[None]:
+    """Add each of our warnings to the list, once."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SymdegWarning)
+        yield
+    for warning in caught:
+        if not issubclass(warning.category, SymdegWarning):
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+        elif str(warning.message) not in messages:
+            messages.append(str(warning.message))

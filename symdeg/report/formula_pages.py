@@ -1,0 +1,66 @@
+"""Formulas and their derivations as plain text, LaTeX or Markdown."""
+
+import re
+from collections.abc import Iterable
+
+import sympy as sp
+
+from symdeg.symbolic.formula import Formula
+from symdeg.symbolic.typeset import latex
+
+
+def _title(formula: Formula) -> str:
+    return formula.name.replace("_", " ")
+
+
+def _working(formula: Formula) -> list[tuple[str, sp.Basic | None]]:
+    """Each step's action and result. The check at the end has no result of its own."""
+    return [(step.action, None if step.action.startswith("Checked") else step.result) for step in formula.steps]
+
+
+def as_text(formulas: Iterable[Formula], steps: bool) -> str:
+    blocks = []
+    for formula in formulas:
+        lines = [f"{formula.name}", f"    {formula.expr}"]
+        for number, (action, result) in enumerate(_working(formula) if steps else (), start=1):
+            lines += [f"  {number}. {action}", *([] if result is None else [f"       {result}"])]
+        blocks.append("\n".join(lines))
+    return "\n\n".join(blocks)
+
+
+def _tex(text: str) -> str:
+    special = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "θ": r"$\theta$"}
+    return re.sub(r"[\\^~θ{}$&#_%]", lambda found: special.get(found[0], "\\" + found[0]), text)
+
+
+def as_latex(formulas: Iterable[Formula], steps: bool) -> str:
+    """A fragment for a document that loads amsmath."""
+    blocks = []
+    for formula in formulas:
+        lines = [rf"\paragraph{{{_tex(_title(formula).capitalize())}}}", rf"\[ {formula.latex()} \]"]
+        if steps:
+            items = (
+                rf"\item {_tex(action)}" + ("" if result is None else rf" \[ {latex(result)} \]")
+                for action, result in _working(formula)
+            )
+            lines += [r"\begin{enumerate}", *items, r"\end{enumerate}"]
+        blocks.append("\n".join(lines))
+    return "\n\n".join(blocks)
+
+
+def _math(source: str) -> str:
+    # GitHub refuses \operatorname, and reads a fenced block without Markdown's escapes.
+    return "```math\n" + source.replace(r"\operatorname", r"\mathrm") + "\n```"
+
+
+def as_markdown(formulas: Iterable[Formula], steps: bool, heading: str = "##") -> str:
+    blocks = []
+    for formula in formulas:
+        blocks += [f"{heading} {_title(formula).capitalize()}", _math(formula.latex())]
+        if steps:
+            blocks.append("<details><summary>Derivation</summary>")
+            for number, (action, result) in enumerate(_working(formula), start=1):
+                escaped = re.sub(r"([\\`*_<>\[\]$])", r"\\\1", action)
+                blocks += [f"**{number}.** {escaped}.", *([] if result is None else [_math(latex(result))])]
+            blocks.append("</details>")
+    return "\n\n".join(blocks)

@@ -1,0 +1,211 @@
+"""An analysis in words and tables."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from symdeg.data.words import shown
+from symdeg.errors import SymdegError
+from symdeg.inference.result import Fit
+from symdeg.models.accelerated import Accelerated
+from symdeg.models.process import derive
+from symdeg.report import plots
+from symdeg.report.analysis import Analysis
+from symdeg.report.document import Document, Plot, Section, Table, number
+from symdeg.symbolic.formula import Formula
+
+_FAMILIES = {
+    "gamma": "The wear grows by many small jumps, as a gamma process.",
+    "ig": "The wear grows by many small jumps, as an inverse Gaussian process.",
+    "wiener": "The wear drifts on while it rises and falls at random, as a Wiener process.",
+    "rate": "Each unit wears smoothly at a rate of its own, and is read with error.",
+}
+_FEATURES = {
+    "-random": "Each unit has a rate of its own.",
+    "-mixture": "The units fall into two groups, of which the first is the weak one.",
+    "-frailty": "Each unit has a frailty of its own, which scales the hazard of all its steps.",
+    "-noise": "Each reading has an error.",
+    "+power": "The mean wear grows as a power of time.",
+}
+_FORMULAS = {
+    "acceleration_factor": "The acceleration factor",
+    "lifetime_cdf": "The share of units that fail by time t, at a wear x",
+    "laplace_exponent": "The Laplace exponent",
+    "frailty_moment": "The average over the frailty, for n steps with a total hazard w",
+    "log_likelihood": "The log-likelihood",
+}
+
+
+def lifetime_document(analysis: Analysis, name: str, credit: str = "") -> Document:
+    question, fit = analysis.question, analysis.fit
+    unit = f" {question.time_unit}" if question.time_unit else ""
+    times = {key: number(value) + unit * bool(np.isfinite(value)) for key, value in analysis.estimates.items()}
+    where = (
+        "" if question.use_stress is None else f" at {shown(question.paths.names['stress'])} = {question.use_stress:g}"
+    )
+    threshold = (
+        f"{question.threshold} of the start" if str(question.threshold).endswith("%") else shown(question.threshold)
+    )
+    answer = [f"One unit in ten is expected to reach {threshold} by {times['b10']}{where}: that is the B10 life."]
+    figures = [("B10 life", times["b10"])]
+    if np.isinf(analysis.estimates["b10"]):
+        answer = [f"Fewer than one unit in ten is ever expected to reach {threshold}{where}."]
+    for interval in analysis.intervals[:1]:
+        answer.append(f"With {50 + 50 * question.level:g}% confidence it is at least {number(interval[0])}{unit}.")
+        figures.append((f"{100 * question.level:g}% interval", f"{number(interval[0])} to {number(interval[1])}"))
+    if not unit:
+        answer.append(f"Times are in the unit of the column {shown(question.paths.names['time'])!r}.")
+    if np.isinf(analysis.estimates["mean"]):
+        answer.append("The mean life is infinite because, in this model, a few units wear very slowly or never fail.")
+    figures += [("Median life", times["median"]), ("Mean life", times["mean"])]
+    sections = [
+        Section("Wear and lifetime", plots=_plots(analysis), brief=False),
+        _model(analysis),
+        *_ranking(analysis),
+    ]
+    if fit is not None:
+        sections.append(Section("Formulas", _legend(), formulas=partial(_formulas, fit), brief=False))
+    sections += [
+        _checks(analysis),
+        Section("Data", [repr(question.paths)[8:-1] + ".", *([credit] * bool(credit)), *question.paths.notes]),
+    ]
+    return Document(f"Lifetime from {name}", answer, figures, sections, _record(analysis), list(analysis.warnings))
+
+
+def _plots(analysis: Analysis) -> list[Plot]:
+    question, fit = analysis.question, analysis.fit
+    found = [
+        Plot(
+            "Each unit's path. The model puts 90% of units within the band.",
+            partial(plots.paths, fit or question.paths, question.threshold),
+        ),
+        Plot(
+            f"The share of units that have failed, with its {100 * question.level:g}% interval at each time.",
+            lambda ax: plots.lifetime(analysis.life, ax, level=question.level, rng=question.seed),
+        ),
+    ]
+    if fit is None:
+        found[0] = found[0]._replace(caption="Each unit's path.")
+    elif analysis.findings:
+        found.append(
+            Plot(
+                "Each step as a normal score. In a good fit about 95% lie within the band, with no trend.",
+                partial(plots.residuals, fit),
+            )
+        )
+    return found
+
+
+def _model(analysis: Analysis) -> Section:
+    fit, question = analysis.fit, analysis.question
+    if fit is None:
+        words = "No model: the lifetime comes from the observed steps themselves, taken as independent and alike."
+        return Section("Model: empirical", [words, *analysis.life.notes])
+    words = " ".join(
+        [
+            _FAMILIES.get(fit.name.replace("+", "-").split("-")[0], ""),
+            *(text for mark, text in _FEATURES.items() if mark in fit.name),
+        ]
+    )
+    paragraphs = [words.strip() or repr(fit.model), *analysis.life.notes]
+    if fit._gauge:
+        paragraphs.append(f"Some steps are flat, so the readings are treated as rounded to {fit.paths.resolution:g}.")
+    if isinstance(fit.model, Accelerated):
+        tested = np.unique(np.asarray(fit.paths.steps.stress))
+        tested = tested if tested.size <= 6 else tested[[0, -1]]
+        factors = ", ".join(f"{number(fit.acceleration_factor(s, question.use_stress), 3)} at {s:g}" for s in tested)
+        energy = " The activation energy is in eV." * (question.link == "arrhenius")
+        paragraphs.append(
+            f"The parameters hold at {tested[0]:g}. The acceleration factor over use is {factors}.{energy}"
+        )
+    if np.isfinite(fit.loglik):
+        paragraphs.append(
+            f"Log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f} (sample size {fit.bic_sample_size})."
+        )
+    rows = [[name, number(value, 6), number(fit.se[name], 3)] for name, value in fit.params.items()]
+    return Section(f"Model: {fit.name}", paragraphs, Table(["parameter", "estimate", "standard error"], rows))
+
+
+def _ranking(analysis: Analysis) -> list[Section]:
+    if not analysis.ranking:
+        return []
+    best = analysis.ranking[0][0]
+    rows = [
+        [fit.name, str(len(fit.params)), f"{fit.aic:.1f}", f"{fit.bic:.1f}", number(b10)]
+        for fit, b10 in analysis.ranking
+    ]
+    counted = "units" if best.paths.n_units > 1 else "steps"
+    paragraphs = [
+        f"The best by AIC, first; lower is better. The BIC's sample size is the {best.bic_sample_size} {counted}."
+    ]
+    boundary = [name for name, reason in analysis.left_out.items() if "boundary" in reason or "converge" in reason]
+    if boundary:
+        paragraphs.append(f"Left out for an estimate on a boundary, or for not converging: {', '.join(boundary)}.")
+    if refused := [reason for name, reason in analysis.left_out.items() if name not in boundary]:
+        paragraphs.append(f"{len(refused)} models don't suit these data. The first says: {refused[0]}")
+    return [Section("Models compared", paragraphs, Table(["model", "parameters", "AIC", "BIC", "B10"], rows))]
+
+
+def _legend() -> list[str]:
+    return [
+        "These were derived from the model's definition, and the numbers above were computed from them. Q and P are the "
+        "regularised incomplete gamma functions, B′ is the beta-prime distribution function, and K is a Bessel function. "
+        "G(a, d) is Φ(−a) − exp(ad + d²/2) Φ(−a − d), and a bar marks 1 less that. Each S is a sum over a unit's steps."
+    ]
+
+
+def _formulas(fit: Fit) -> Sequence[tuple[str, Formula]]:
+    formulas = derive(fit._template)
+    return [(title, formulas[name]) for name, title in _FORMULAS.items() if name in formulas]
+
+
+def _checks(analysis: Analysis) -> Section:
+    paragraphs = [
+        f"{100 * analysis.question.level:g}% interval for B10, by the method {interval.method!r}: {number(interval[0])} to {number(interval[1])}."
+        for interval in analysis.intervals
+    ]
+    if (check := analysis.check) is not None and check.decided:
+        paragraphs.append(f"B10 has a relative error of {check.error:.1e} against the mpmath reference. {check.how}")
+    if analysis.fit is None:
+        with suppress(SymdegError):
+            test = analysis.life.ks_test()
+            paragraphs.append(
+                f"Kolmogorov-Smirnov distance from the observed failures {test[0]:.3f}, with p = {test[1]:.2g}."
+            )
+    rows = [[f.check, "passed" if f.ok else "FAILED", f"{f.p_value:.2g}", f.detail] for f in analysis.findings]
+    return Section("Checks", paragraphs, Table(["check", "result", "p-value", "finding"], rows) if rows else None)
+
+
+def _record(analysis: Analysis) -> dict[str, Any]:
+    fit, question, check = analysis.fit, analysis.question, analysis.check
+    interval = analysis.intervals[0] if analysis.intervals else None
+    limits = (
+        dict.fromkeys(["low", "high", "method"])
+        if interval is None
+        else {"low": interval[0], "high": interval[1], "method": interval.method}
+    )
+    record = {
+        "model": "empirical" if fit is None else fit.name,
+        "params": {} if fit is None else fit.params,
+        **{key: None if fit is None else getattr(fit, key) for key in ("se", "loglik", "aic", "bic")},
+        "b10": {"estimate": analysis.estimates["b10"], **limits, "level": question.level},
+        "median": analysis.estimates["median"],
+        "mean": analysis.estimates["mean"],
+        "reference": None if check is None else {"ok": check.ok, "error": check.error, "how": check.how},
+        "checks": [finding._asdict() for finding in analysis.findings],
+        "compared": [{"model": f.name, "aic": f.aic, "bic": f.bic, "b10": b10} for f, b10 in analysis.ranking],
+        "notes": [*question.paths.notes, *analysis.life.notes],
+    }
+    if fit is not None and question.use_stress is not None:
+        tested = np.unique(np.asarray(fit.paths.steps.stress))
+        factors = fit.acceleration_factor(tested, question.use_stress)
+        record["acceleration"] = {
+            "link": question.link,
+            "use_stress": question.use_stress,
+            "stress": tested,
+            "factor": factors,
+        }
+    return record

@@ -1,0 +1,219 @@
+"""Matplotlib plots. Each draws on the axes that it is given, or on new ones, and returns them."""
+
+import warnings
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symdeg.data import Paths
+from symdeg.data.words import shown
+from symdeg.errors import ModelError, SymdegError, SymdegWarning
+from symdeg.inference import checking
+from symdeg.inference.result import Fit
+from symdeg.numeric import Array, Random
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["budget", "burn_in", "lifetime", "paths", "residuals", "route_errors"]
+
+_BLUE, _RED, _GREY = "#1f5fa8", "#b3261e", "#555555"
+_STRESSES = ("#1f5fa8", "#2e8b6f", "#d98200", "#8a4fb0", "#7a5c3e", "#c2578f")
+_MAX_UNITS, _MAX_POINTS = 300, 5000
+
+
+def _axes(ax: "Axes | None", across: str, up: str) -> "Axes":
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    # A column's name is text, even with dollar signs in it.
+    ax.set_xlabel(shown(across), parse_math=False, usetex=False)
+    ax.set_ylabel(shown(up), parse_math=False, usetex=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e8e8e8", linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def _legend(ax: "Axes") -> "Axes":
+    if ax.get_legend_handles_labels()[0]:
+        for text in ax.legend(frameon=False).get_texts():
+            text.set_parse_math(False)
+    return ax
+
+
+def _band(fit: Fit, unit: int, level: float) -> tuple[Array, Array]:
+    """The times of one unit's readings, and the central range and median of the levels that the model gives there."""
+    data, form, values = fit.paths, fit.model._form, fit.model._values
+    steps, rng = form.timed(data.steps, values), np.random.default_rng(0)
+    own = slice(*steps.offsets[unit : unit + 2])
+    units = int(np.clip(1e5 / (own.stop - own.start), 200, 4000))
+    rise, _ = form.walk(values, units, rng)(steps.begin[own, None], steps.end[own, None], np.arange(units))
+    wear = form.observe(np.vstack([np.zeros(units), np.cumsum(rise, axis=0)]), values, rng)
+    levels = data.to_level(wear, rng.choice(data.starts, units))
+    times = np.concatenate([data.steps.begin[own][:1], data.steps.end[own]])
+    return times, np.quantile(levels, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=1)
+
+
+def paths(source: Paths | Fit, threshold: Any = None, ax: "Axes | None" = None, *, level: float = 0.9) -> "Axes":
+    """Each unit's readings and the threshold; for a fit, also the band that holds that share of the model's units."""
+    data = source.paths if isinstance(source, Fit) else source
+    if not isinstance(data, Paths):
+        raise ModelError(f"There are no paths to draw in {type(source).__name__}. Give Paths, or a fit to them.")
+    ax, steps = _axes(ax, data.names["time"], data.names["value"]), data.steps
+    firsts, lasts = steps.offsets[:-1], steps.offsets[1:] - 1
+    stresses, group = np.unique(
+        np.zeros(data.n_units) if steps.stress is None else steps.stress[firsts], return_inverse=True
+    )
+    for k, stress in enumerate(stresses):
+        colour, members = _STRESSES[k % len(_STRESSES)], np.flatnonzero(group == k)
+        label = f"{shown(data.names['stress'])} {stress:g}" if 1 < stresses.size <= len(_STRESSES) else "units"
+        for unit in members[:: 1 + data.n_units // _MAX_UNITS]:
+            own = np.arange(firsts[unit], lasts[unit] + 1)[:: 1 + (lasts[unit] - firsts[unit]) // 500]
+            levels = data.to_level(np.append(0, steps.wear[own]), data.starts[unit])
+            named = unit == members[0] and (k == 0 or label != "units")
+            style = {"color": _GREY if stresses.size == 1 else colour, "linewidth": 0.8, "alpha": 0.75}
+            ax.plot(
+                np.append(steps.begin[own[0]], steps.end[own]),
+                levels,
+                label=f" {label}".strip("_") if named else None,
+                **style,
+            )
+        if isinstance(source, Fit) and stresses.size <= len(_STRESSES):
+            times, (low, middle, high) = _band(source, members[np.argmax(steps.end[lasts[members]])], level)
+            ax.fill_between(
+                times,
+                low,
+                high,
+                color=colour,
+                alpha=0.16,
+                linewidth=0,
+                label=None if k else f"model, central {level:.0%}",
+            )
+            ax.plot(times, middle, color=colour, linewidth=1.8)
+    if isinstance(threshold, str | float | int):
+        for k, line in enumerate(
+            np.unique(data.to_level(data.distances(threshold), data.starts).astype(np.float32))[:10]
+        ):
+            ax.axhline(line, color=_RED, linestyle="--", linewidth=1.1, label=None if k else "threshold")
+    return _legend(ax)
+
+
+def lifetime(
+    life: Any, ax: "Axes | None" = None, *, level: float = 0.9, method: str = "auto", rng: Random = 0
+) -> "Axes":
+    """The share that has failed by each time. One from data also gets its interval at each time, and the observed failures."""
+    data = getattr(getattr(life, "fit", life.model), "paths", None)
+    data = data if isinstance(data, Paths) else None
+    ax = _axes(ax, "time" if data is None else data.names["time"], "share failed")
+    shares = (1 - np.cos(np.linspace(0.1, np.pi - 0.14, 80))) / 2
+    times = life.ppf(shares)
+    shares, times = shares[np.isfinite(times)], times[np.isfinite(times)]
+    ax.plot(times, shares, color=_BLUE, linewidth=1.8, label="model")
+    ax.plot(life.ppf(0.1), 0.1, "o", color=_BLUE, label="B10")
+    if hasattr(life, "conf_int") and times.size:
+        with suppress(SymdegError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", SymdegWarning)  # the numbers' own warnings are where the numbers are given
+            some = shares[np.unique(np.linspace(0, shares.size - 1, 14).astype(int))]
+            low, high = life.conf_int(
+                "ppf", some, level=level, rng=rng, **({"method": method} if hasattr(life, "fit") else {})
+            )
+            ax.fill_betweenx(
+                some,
+                low,
+                np.minimum(high, 10 * times[-1]),
+                color=_BLUE,
+                alpha=0.16,
+                linewidth=0,
+                label=f"{level:.0%} interval",
+            )
+    observed = data is not None and (data.stress is None or np.ptp(data.stress) == 0)
+    if data is not None and observed and isinstance(life.threshold, str | float | int) and not hasattr(life, "unit"):
+        _observed(ax, *data.crossings(life.threshold))
+    if times.size and times[-1] > 30 * times[0] > 0:
+        ax.set_xscale("log")
+    ax.set_ylim(0, 1.01)
+    return _legend(ax)
+
+
+def _observed(ax: "Axes", times: Array, failed: np.ndarray) -> None:
+    """Kaplan and Meier's estimate, up to the last unit's last reading."""
+    if failed.any():
+        order = np.lexsort((~failed, times))
+        share = 1 - np.cumprod(1 - failed[order] / np.arange(times.size, 0, -1))
+        ax.step(
+            np.append(times.min(), times[order]),
+            np.append(0, share),
+            where="post",
+            color=_RED,
+            linewidth=1.2,
+            label="observed failures",
+        )
+
+
+def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """Each step's normal score against time."""
+    ax, stride = _axes(ax, fit.paths.names["time"], "normal score"), 1 + 2 * (len(fit.paths.steps) // _MAX_POINTS)
+    ax.axhspan(-1.96, 1.96, color=_BLUE, alpha=0.1, linewidth=0)
+    ax.axhline(0, color=_BLUE, linewidth=1)
+    ax.plot(
+        fit.paths.steps.end[::stride],
+        checking.scores(fit.model, fit.paths)[::stride],
+        ".",
+        color=_GREY,
+        alpha=0.6,
+        markersize=4,
+    )
+    return ax
+
+
+def route_errors(model: Any, threshold: Any, ax: "Axes | None" = None, *, points: int = 15) -> "Axes":
+    """Each route's relative error in the smaller tail, against the mpmath reference, from 1e-9 failed to 1e-9 surviving."""
+    from scipy.special import ndtr
+
+    from symdeg.checks.verdict import verify
+
+    ax, best = _axes(ax, "time", "relative error of the smaller tail"), model.lifetime(threshold)
+    scores = np.linspace(-6, 6, points)
+    times = np.where(scores < 0, best.ppf(ndtr(-np.abs(scores))), best.isf(ndtr(-np.abs(scores))))
+    tails = [
+        ("cdf" if score < 0 else "sf", float(time))
+        for score, time in zip(scores, times, strict=True)
+        if 0 < time < np.inf
+    ]
+    checks = [verify(best, *tail) for tail in tails]
+    references = np.array([float(check.reference) if check.decided else np.nan for check in checks])
+    for method in model._form.methods:
+        found = np.full(len(tails), np.nan)
+        with suppress(SymdegError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", SymdegWarning)  # the plot shows the very errors that they warn of
+            life = model.lifetime(threshold, method, rng=0)
+            for k, (quantity, time) in enumerate(tails):
+                with suppress(SymdegError):
+                    found[k] = getattr(life, quantity)(time)
+            ax.semilogy(
+                [time for _, time in tails], np.maximum(np.abs(found / references - 1), 1e-16), ".-", label=method
+            )
+    ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax
+
+
+def burn_in(policy: Any, ax: "Axes | None" = None) -> "Axes":
+    """The least cost for each burn-in time."""
+    ax = _axes(ax, "burn-in time" if policy.fit is None else policy.fit.paths.names["time"], "expected cost")
+    ax.plot(policy.by_time.index, policy.by_time["cost"], ".-", color=_BLUE, label="best for that time")
+    ax.plot(policy.time, policy.cost, "o", color=_RED, label="this policy")
+    ax.axhline(policy.cost_without_burn_in, color=_GREY, linestyle="--", linewidth=1, label="no burn-in")
+    ax.set_ylim(bottom=0)
+    return _legend(ax)
+
+
+def budget(plan: Any, ax: "Axes | None" = None, *, budgets: Any = None) -> "Axes":
+    """The variance of the best plan for each budget."""
+    ax, table = _axes(ax, "budget", "variance of the quantile"), plan.by_budget(budgets)
+    ax.plot(table.reset_index()["budget"], table["variance"], ".-", color=_BLUE, label="best plan")
+    ax.plot(plan.budget, plan.variance, "o", color=_RED, label="this plan")
+    ax.set_yscale("log")
+    return _legend(ax)
