@@ -169,4 +169,4 @@ class Conditions:
         return found
 
     def by_unit(self, columns: Array) -> Array:
-        return np.array([np.bincount(self.unit, column) for column in columns.T]).T
+        return np.array([np.bincount(self.unit, column) for column in columns.T], dtype=float).T

@@ -83,7 +83,8 @@ def _iterate(conditions: Conditions, chart: Chart) -> tuple[Chart, Weights, bool
     for turn in range(30):
         weights, before, last = conditions.working(chart.start), chart, move
         _, chart = _minimise(conditions, chart, weights, 8)
-        move = np.linalg.norm(conditions.residuals(chart.start, weights) - conditions.residuals(before.start, weights))
+        change = conditions.residuals(chart.start, weights) - conditions.residuals(before.start, weights)
+        move = float(np.linalg.norm(change))
         if move < 1e-5 or (turn >= 4 and 0.5 * last < move < 0.02):  # in standard errors
             break
         stride = max(stride / 2, 0.125) if move > 0.7 * last else stride  # shorter steps break a cycle

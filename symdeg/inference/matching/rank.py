@@ -1,6 +1,7 @@
 """What the data can tell of the parameters, in words."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -35,7 +36,8 @@ def combinations(transform: StepTransform, vector: Array, sizes: Array, told: Ar
     """
     from scipy.linalg import qr
 
-    found, span, values = [], np.empty((0, vector.size)), transform.named(vector)
+    found: list[str] = []
+    span, values = np.empty((0, vector.size)), transform.named(vector)
     for expr in _coefficients(transform):
         slope = np.array(compiled(*(expr.diff(s) for s in transform.free))(values), dtype=float) * sizes
         slope /= np.linalg.norm(slope) or 1.0
@@ -52,7 +54,7 @@ def combinations(transform: StepTransform, vector: Array, sizes: Array, told: Ar
     return found
 
 
-def rank_warnings(transform: StepTransform, vector: Array, sizes: Array, axes: Array, flat: Array) -> list[str]:
+def rank_warnings(transform: StepTransform, vector: Array, sizes: Array, axes: Array, flat: Any) -> list[str]:
     """`flat` marks the rows of `axes` that the data don't bound. Some may be flat whatever the data."""
     size, messages = vector.size, []
     told = _structure(transform, vector, sizes)

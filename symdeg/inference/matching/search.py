@@ -111,7 +111,7 @@ class _Rough:
         return np.vstack(rows)
 
 
-def _units(conditions: Conditions, vector: Array, bounded: Array) -> Array:
+def _units(conditions: Conditions, vector: Array, bounded: Any) -> Array:
     """The factors that carry parameters from the data's natural units into the units in use.
 
     A change of unit is the same as some change of the parameters. Solving for it gives each one's dimension, so
