@@ -39,10 +39,15 @@ def _cancels(expr: sp.Expr, variable: sp.Symbol) -> bool:
     if not expr.is_Add:
         return False
     starts = [at_zero(term, variable) for term in expr.args]
-    if any(start is None for start in starts):
+    if any(start is None or _has_modulus(start) for start in starts):
         return False
     others = [start for start in starts if start != 0]
     return len(others) > 1 and identical(others[0], -sp.Add(*others[1:]))
+
+
+def _has_modulus(expr: sp.Expr) -> bool:
+    """|a| cancels a for one sign of a only, and probes that all have that sign can't tell."""
+    return expr.has(sp.Abs) or any(p.base.is_Pow and p.base.exp.is_even for p in expr.atoms(sp.Pow))
 
 
 def _change(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
