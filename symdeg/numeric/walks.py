@@ -111,11 +111,11 @@ def exits(steps: Sequence[Step], low: Array, high: Array, mark: float | None = N
     windows = [(0.0, 0.0)]
     for step, floor, ceiling in zip(steps[:-1], low, high, strict=False):
         windows.append((max(floor, windows[-1][0] + step.low), min(ceiling, windows[-1][1] + step.high)))
-        if windows[-1][0] >= windows[-1][1]:
+        if windows[-1][0] > windows[-1][1]:
             windows.pop()
             break
     reach = float(np.ptp(windows))
-    spacing = max(min(step.spread for step in steps) / 6, reach / 2000)
+    spacing = max(min((step.spread for step in steps if step.spread > 0), default=1.0) / 6, reach / 2000)
     previous, error = None, 0.0
     while True:
         found = _forward(steps, low, high, mark, windows, _Lattice(spacing, reach))

@@ -43,7 +43,7 @@ class Evidence:
     def blur(self, resolution: float) -> float:
         """The variance that rounding two readings adds to the ratio, as a share of its own."""
         moved = self._ratio(self.wear.quantiles(_SHARES) + resolution / np.sqrt(6))[0]
-        return float(np.mean((moved - self._sample) ** 2) / np.var(self._sample))
+        return float(np.mean((moved - self._sample) ** 2) / np.var(self._sample)) if self.spread else 0.0
 
     def _monotone(self, grid: Array) -> list[tuple[Array, Array, tuple[float, float]]]:
         """For each stretch between turning points: levels, their ratios, and the stretch's ends."""
