@@ -132,9 +132,11 @@ def test_unit_scores_have_mean_zero_and_are_the_likelihoods_gradient(name):
 def test_every_formula_passes_its_check_and_numpy_agrees_with_mpmath(name):
     model = FAMILIES[name].example()
     for formula in sd.derive(model).values():
-        assert formula.steps
         assert formula.latex()
-        if formula.expr.has(sp.Integral) or any(s.name.startswith("S_") for s in formula.expr.free_symbols):
+        if formula.expr.has(sp.Integral):  # it is its own defining integral
+            continue
+        assert not formula.steps[-1].action.startswith("Not checked")
+        if any(s.name.startswith("S_") for s in formula.expr.free_symbols):
             continue
         at = {"t": 1.3, "x": 2.7, "w": 0.6, "dt": 0.4, "n": 3}
         at = {key: value for key, value in at.items() if key in map(str, formula.expr.free_symbols)}

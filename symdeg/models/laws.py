@@ -84,7 +84,7 @@ class InverseGaussian(Law):
 
 
 class Normal(Law):
-    """Where only positive values make sense, the law is cut off at 0."""
+    """Where only positive values make sense it is cut off at 0, except in the closed forms for an inverse drift."""
 
     _family = LawFamily(
         "Normal",

@@ -182,6 +182,16 @@ class LevyForm(ProcessForm):
     def route(self, method: str, values: Point) -> Route:
         return mapped(effects.route(self.resolved(), method, values), {t: self.clock, x: self.signal()[1]})
 
+    def notes(self, values: Point, method: str) -> tuple[str, ...]:
+        shares = {s: law.share_below(sp.S.Zero, values) for s, law in self.effects if s.is_positive and law.support[0] == -sp.oo}
+        closed = method == "closed" and not (shares and self.tails(True).expr.has(sp.Integral))
+        treatment = "keeps them, as the likelihood does" if closed else "leaves them out"
+        return tuple(
+            f"The normal law gives a share {share:.1g} of the units a negative {symbol}. The {method} route {treatment}."
+            for symbol, share in shares.items()
+            if share > 1e-10
+        )
+
     def typical_time(self, level: float, values: Point) -> float:
         """When t φ(1/x) = 1, which is x / mean for a law that is narrow."""
         at = self.typical(values)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
@@ -35,6 +35,9 @@ _WEIGHT = Parameter("weight")
 class SumForm(ProcessForm):
     parts: tuple[LevyForm, ...]
     weights: tuple[sp.Expr, ...]
+
+    methods: ClassVar[tuple[str, ...]] = (*ProcessForm.methods, "convolution")
+    exact: ClassVar[tuple[str, ...]] = ("convolution", "closed", "inversion")
 
     def _scaled(self, derivations: Sequence[Derivation]) -> Derivation:
         scaled = [
@@ -73,6 +76,12 @@ class SumForm(ProcessForm):
         if self.falls(values) and not (single and single.resolved().family.marginal):
             raise NotAvailableError(passage.FALLS)
         varying = tuple(effect for part in self.parts for effect in part.effects)
+        if method == "convolution":
+            # Two closed laws need one real integral, where their averaged transforms need one at each node of a contour.
+            added = self._added(values) if varying and len(self.parts) == 2 and not self.falls(values) else None
+            if added is None or any(part.tails(True).expr.has(sp.Integral, sp.ceiling) for part in self.parts):
+                raise NotAvailableError("Convolution is for two parts with closed laws and a random effect. Use method='auto'.")
+            return Refined(added, self.route("inversion", values))
         if single is not None and (method == "closed" or not varying or self.falls(values)):
             return single.route(method, values)
         if method == "closed":

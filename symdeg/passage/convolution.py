@@ -84,7 +84,7 @@ class _Table:
         ends = u[log > log.max() - _CUT][[0, -1]]
         # The tail of k steps changes over a range of log z of about 1 / sqrt(k).
         span = np.ptp(np.log(spread.place(ends, at)[0]))
-        nodes = int(np.clip(max(1.5 * span * np.sqrt(route.steps + 4), 2.5 * np.ptp(ends)), 41, 500))
+        nodes = int(np.clip(max(2 * span * np.sqrt(route.steps + 4), 2.5 * np.ptp(ends)), 41, 500))
         z, log = spread.log_weight(np.linspace(*ends, nodes), at)
         self.z, self.weights = z[:, None], np.exp(log - log.max()) / np.exp(log - log.max()).sum()
         self.cells, self.last = 64, int(30 * route.steps) + 30
@@ -152,7 +152,7 @@ class _Table:
         kept = np.flatnonzero(marginal > 1e-40)[-1] + 1
         terms = self.weights * tail[:, -1]
         rough = abs(terms[::2].sum() - terms[1::2].sum()) / max(terms.sum(), 1e-300)
-        return weighted[:, :kept].T @ tail, marginal[:kept], rough**1.5
+        return weighted[:, :kept].T @ tail, marginal[:kept], rough**2
 
     def tail(self, failed: bool, position: float) -> tuple[float, float]:
         """The probability that a unit has, or has not, failed after that many steps, and its relative error."""

@@ -15,7 +15,7 @@ def _title(formula: Formula) -> str:
 
 def _working(formula: Formula) -> list[tuple[str, sp.Basic | None]]:
     """Each step's action and result. The check at the end has no result of its own."""
-    return [(step.action, None if step.action.startswith("Checked") else step.result) for step in formula.steps]
+    return [(step.action, None if step.action.startswith(("Checked", "Not checked")) else step.result) for step in formula.steps]
 
 
 def as_text(formulas: Iterable[Formula], steps: bool) -> str:

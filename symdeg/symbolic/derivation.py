@@ -2,14 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from threading import get_ident
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symdeg.symbolic.precise import context, precise_function, probes
+from symdeg.symbolic.precise import ExhaustedError, context, limited, precise_function, probes
 
 Reference = Callable[[Any, Mapping[str, Any]], Any]
+
+
+_EFFORT = 60_000
+
+
+@lru_cache(maxsize=8)
+def _context(thread: int) -> Any:
+    """One for all of a thread's checks, since it holds the nodes of mpmath's quadrature, which are slow to find."""
+    return context(25)
 
 
 class Step(NamedTuple):
@@ -86,7 +96,13 @@ class Derivation:
         """Run the check. It is slow, so only those who read the steps pay for it."""
         if self.check is None:
             return None
-        check, ctx = self.check, context(25)
+        try:
+            with limited(_context(get_ident()), _EFFORT) as ctx:
+                return self._run(self.check, ctx)
+        except ExhaustedError:
+            return f"Not checked: {self.check.against} needs more than {_EFFORT} evaluations"
+
+    def _run(self, check: Check, ctx: Any) -> str:
         ours = check.quantity(check.subject)
         symbolic = isinstance(check.reference, sp.Basic)
         symbols = ours.free_symbols | check.symbols | (check.reference.free_symbols if symbolic else set())  # type: ignore[union-attr]

@@ -1,6 +1,8 @@
 """SymPy expressions evaluated as written, in mpmath, on a private context."""
 
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -22,6 +24,20 @@ def context(digits: int) -> Any:
     ctx = mpmath.mp.clone()
     ctx.dps = digits
     return ctx
+
+
+class ExhaustedError(Exception):
+    """The integrands have been evaluated as often as was allowed."""
+
+
+@contextmanager
+def limited(ctx: Any, evaluations: int) -> Iterator[Any]:
+    """The context, on which `integrate` may evaluate integrands only that often."""
+    precision, ctx.evaluations = ctx.prec, evaluations
+    try:
+        yield ctx
+    finally:
+        ctx.prec, ctx.evaluations = precision, math.inf
 
 
 @lru_cache(maxsize=4096)
@@ -78,6 +94,9 @@ def integrate(ctx: Any, f: Callable[[Any], Any], low: Any, high: Any) -> Any:
     """
 
     def stretched(u: Any) -> Any:
+        ctx.evaluations = getattr(ctx, "evaluations", math.inf) - 1
+        if ctx.evaluations < 0:
+            raise ExhaustedError
         if ctx.isinf(low) and ctx.isinf(high):
             return f(ctx.sinh(u)) * ctx.cosh(u)
         e = ctx.exp(u)
@@ -107,7 +126,9 @@ def integrate(ctx: Any, f: Callable[[Any], Any], low: Any, high: Any) -> Any:
             reach *= 2 if reach > 1 else 4
         else:
             return ctx.inf * ctx.sign(ctx.re(stretched(cuts[-1])))
-    return top * ctx.quad(lambda u: stretched(u) / top, sorted(cuts), method="gauss-legendre")
+    # The rule's degree doubles until it converges, and its nodes take ever longer to find.
+    degree = 4 + max(0, int(math.log2(ctx.prec / 40)))
+    return top * ctx.quad(lambda u: stretched(u) / top, sorted(cuts), method="gauss-legendre", maxdegree=degree)
 
 
 def evaluate(expr: sp.Expr, values: Mapping[str, Any], digits: int) -> Any:

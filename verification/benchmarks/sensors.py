@@ -29,11 +29,15 @@ def run() -> list[Ratio]:
             for x in THRESHOLDS
         ]
 
-    def ours() -> None:
+    def ours(method: str = "auto") -> None:
         model = sum(c * sd.GammaProcess(a, sd.laws.Gamma(k, 1)) for c, a, k in SENSORS)
-        found["ours"] = [model.lifetime(x).ppf(SHARES) for x in THRESHOLDS]
+        found["ours"] = [model.lifetime(x, method).ppf(SHARES) for x in THRESHOLDS]
 
+    inverted = seconds(lambda: ours("inversion"), 1)
     times = seconds(ours, 3), seconds(theirs, 1, warm=False)
     np.testing.assert_allclose(found["ours"], found["theirs"], rtol=1e-8)
     method = "Brent's search over mpmath's Talbot inversion with hyperu, at its default precision"
-    return [faster("The nine quantiles of Qin's Table 2.1", method, *times, 200)]
+    return [
+        faster("The nine quantiles of Qin's Table 2.1, by the default route", method, *times, 200),
+        faster("The same by inversion", method, inverted, times[1], 200),
+    ]
