@@ -16,7 +16,7 @@ RIDGE = 1e-7
 
 
 def default_grid(dy: Array, dt: Array, size: int, finest: float) -> Array:
-    """The w at which log(1 + the squared variation of exp(-w Y)) runs geometrically up to 1.5.
+    """The w at which log(1 + the squared variation of exp(-w Y)) runs geometrically up to 2.
 
     For nearly normal steps that is w sd up to about 1, and for very skewed ones it spans many powers of ten, as
     the efficient score needs in each case. It uses the data alone, and scales with them. No w sees finer than `finest`.
@@ -28,7 +28,7 @@ def default_grid(dy: Array, dt: Array, size: int, finest: float) -> Array:
     trial = np.geomspace(1e-3 / max(spread, np.abs(dy).max()), top, 120)
     once, twice = (dt.mean() * sample.derivatives(k * trial, 0, 0)[0] for k in (1, 2))
     variation = np.maximum.accumulate(np.maximum(twice - 2 * once, 1e-300))
-    highest = min(1.5, 0.7 * variation[-1])
+    highest = min(2.0, 0.7 * variation[-1])
     return np.exp(np.interp(np.log(highest * np.geomspace(2e-3, 1, size)), np.log(variation), np.log(trial)))
 
 
