@@ -6,7 +6,7 @@ import numpy as np
 
 import symdeg as sd
 
-SEED, REPLICATIONS, UNITS = 55, 100, 200
+SEED, REPLICATIONS, UNITS = 55, 400, 200
 TIMES = np.arange(1, 17) * 250.0
 COSTS = {"cost_false_reject": 65, "cost_false_accept": 90, "cost_per_time": 0.0009, "cost_per_reading": 0.0005}
 TRUTH = sd.Mixture(
