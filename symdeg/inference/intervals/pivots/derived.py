@@ -102,7 +102,7 @@ def conditional_tails() -> Derivation:
     (S - a²)**(nu/2 - 1) times 1 - a / b, with b² = a² + 4 T / m, and the second part is Student's kernel again, in b.
     So the tail beyond the observed a is the sum of the two entries if a < 0, and their difference if a > 0.
     """
-    nu, a, b = sp.Symbol("nu", positive=True), *sp.symbols("a b", real=True)
+    nu, a, b = sp.Symbol("nu", positive=True), sp.Symbol("a", real=True), sp.Symbol("b", real=True)
     near = sp.factor(deviance(INVERSE_GAUSSIAN).expr.xreplace({x: Y, dt: T}))
     kernel, reach = (D + near - a**2) ** (nu / 2 - 1), sp.sqrt(D + near)
     below = sp.Integral(kernel * (1 - a / sp.sqrt(a**2 + 4 * T / m)), (a, -reach, -sp.sqrt(near)))
@@ -141,7 +141,7 @@ def needed_terms(family: Family) -> tuple[sp.Expr, ...]:
 
 
 def recipes(family: Family) -> dict[str, Callable[[], Derivation]]:
-    shared = {
+    shared: dict[str, Callable[[], Derivation]] = {
         "deviance": partial(deviance, family),
         "precision_pivot": precision_pivot,
         "mean_pivot": partial(mean_pivot, family),

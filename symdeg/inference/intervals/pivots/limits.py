@@ -110,7 +110,7 @@ def equivariant_points(fit: "Fit", level: float = 0.9) -> dict[str, Array]:
     sample, sides = _rectangle(fit, level)
     (means, shapes), count = (sides[name] for name in sample.names), 257
     return sample.parameters(
-        np.repeat(np.minimum(means, FAR * means[0]), count), np.tile(np.geomspace(*shapes, count), 2)
+        np.repeat(np.minimum(means, FAR * means[0]), count), np.tile(np.geomspace(shapes[0], shapes[1], count), 2)
     )
 
 

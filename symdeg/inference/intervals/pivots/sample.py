@@ -69,7 +69,7 @@ class Sample:
                 "free, a known clock and exact readings. Use method='profile' or 'bootstrap'."
             )
         form: Any = fit.model._form
-        sums = fit.paths.steps
+        sums: Any = fit.paths.steps
         if not isinstance(sums, Sums):
             lengths = on_clock(form.clock, sums, fit.model._values)[0][0]
             sums = Sums.of(lengths, sums.dy, derived.needed_terms(form.family))
