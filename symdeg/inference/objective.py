@@ -86,7 +86,7 @@ class Objective:
             term.free_symbols & set(DATA) <= ({dt} if k in self._varying else {dt, x}) for k, term in enumerate(terms)
         )
         self._by_length = pooled and by_length and not self._rows.moving
-        self._gathered = steps if isinstance(steps, Sums) else None
+        self._gathered: Sums | None = steps if isinstance(steps, Sums) else None
         self._counts: Array | None = None
 
     def _sum(self, column: Any, counts: Array | None = None) -> Array:
