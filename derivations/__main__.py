@@ -1,0 +1,80 @@
+"""Rewrite the formula book. Every derivation's check runs on the way, and a wrong formula stops it."""
+
+import argparse
+import importlib
+import inspect
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+CHAPTERS = (
+    "gamma",
+    "inverse_gaussian",
+    "diffusions",
+    "jumps",
+    "clocks",
+    "random_effects",
+    "frailty",
+    "rates_and_mixtures",
+    "sensors",
+    "empirical",
+    "shocks",
+    "intervals",
+    "decisions",
+)
+NOTATION = r"""
+## Notation
+
+| Symbol | Meaning |
+| --- | --- |
+| $t$, $\Delta t$ | Time, and the step between two readings |
+| $x$ | A level of wear: the threshold in a lifetime, the increment in a likelihood, the jump in a Lévy density |
+| $w$ | The variable of the transform $E\,e^{-wZ(t)}$ |
+| $S_k$ | A sum over one unit's steps. The derivation lists them |
+| $\Phi$, $R$, $\tilde R$ | The normal distribution function, Mills' ratio $R(b) = \Phi(-b)/\varphi(b)$, and $1 - bR(b)$ |
+| $G$, $\bar G$ | $G(a, d) = \Phi(-a) - e^{ad + d^2/2}\,\Phi(-a - d)$, and $1 - G$ |
+| $P$, $Q$ | The regularised lower and upper incomplete gamma functions |
+| $B'(a, b, z)$ | The beta-prime distribution function, $I_{z/(1+z)}(a, b)$ |
+| $K(v, z)$, $U$ | The modified Bessel function of the second kind, and Kummer's function |
+| $\mathrm{logpoch}(a, d)$ | $\log\Gamma(a + d) - \log\Gamma(a)$ |
+| $\partial_k$ | The derivative in the $k$-th argument |
+"""
+
+
+def pages(chosen: list[str]) -> Iterator[tuple[str, str]]:
+    modules = {name: importlib.import_module(f"derivations.chapters.{name}") for name in CHAPTERS}
+    files = {name: f"{number:02}-{name.replace('_', '-')}.md" for number, name in enumerate(CHAPTERS, start=1)}
+    titles = {name: inspect.cleandoc(module.__doc__).partition("\n")[0].rstrip(".") for name, module in modules.items()}
+    contents = "\n".join(f"{number}. [{titles[name]}]({files[name]})" for number, name in enumerate(CHAPTERS, start=1))
+    introduction = (
+        "# The formula book\n\nThese are the formulas that symdeg evaluates. Under each are the steps that SymPy took from "
+        "the model's definition, and the numerical check that ends them. `python -m derivations` writes these pages from "
+        "the scripts in [chapters](chapters)."
+    )
+    yield "README.md", f"{introduction}\n\n{contents}\n{NOTATION}"
+    for name in chosen or CHAPTERS:
+        yield files[name], modules[name].page()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m derivations", description=__doc__)
+    parser.add_argument("chapters", nargs="*", help=f"some of {', '.join(CHAPTERS)}; all, if left out")
+    parser.add_argument("--check", action="store_true", help="write nothing, and fail if a page is stale")
+    options, stale = parser.parse_args(), []
+    if unknown := set(options.chapters) - set(CHAPTERS):
+        parser.error(f"there is no chapter {min(unknown)}")
+    for name, text in pages(options.chapters):
+        file = Path(__file__).with_name(name)
+        if not options.check:
+            file.write_text(text, encoding="utf-8", newline="\n")
+        elif not file.exists() or file.read_text(encoding="utf-8") != text:
+            stale.append(name)
+    if stale:
+        print(f"Stale: {', '.join(stale)}. Run python -m derivations, and read the difference.", file=sys.stderr)
+    elif options.check:
+        print("The formula book is current, and every check in it passed.")
+    return int(bool(stale))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

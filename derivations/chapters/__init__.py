@@ -1,0 +1,1 @@
+"""Each module has `page()`, which returns its chapter as Markdown."""

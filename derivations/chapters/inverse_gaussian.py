@@ -1,0 +1,40 @@
+r"""The inverse Gaussian process.
+
+$Z(t)$ has an inverse Gaussian law with mean $\mathrm{mean} \cdot t$ and shape $\mathrm{shape} \cdot t^2$. The $\eta$ of Morita
+(2017) is $\mathrm{shape} / \mathrm{mean}^2$.
+"""
+
+import symdeg as sd
+from derivations.book import chapter, section
+
+
+def page() -> str:
+    formulas = sd.derive(sd.InverseGaussianProcess())
+    return chapter(
+        __doc__,
+        section(
+            "Transforms",
+            "The saddlepoint equation has a factor $t$ in its first term, which section 3.2.3 of Qin (2017) lacks.",
+            formulas,
+            "laplace_exponent",
+            "cumulants",
+            "saddlepoint_equation",
+            "birnbaum_saunders",
+        ),
+        section(
+            "Lifetime",
+            "The CDF is Morita's formula 2.12. Written with $G$ it neither overflows nor cancels.",
+            formulas,
+            "lifetime_cdf",
+            "lifetime_survival",
+            "lifetime_density",
+        ),
+        section(
+            "Likelihood",
+            "Of one increment $x$. The parameters are in the order mean, shape.",
+            formulas,
+            "log_likelihood",
+            "score",
+            "fisher_information",
+        ),
+    )

@@ -1,0 +1,14 @@
+"""Shocks.
+
+In Nicholson (2019) each shock ages a unit by a jump that then decays. With a linear hazard and a constant rate of shocks,
+Campbell's theorem gives the survival in closed form.
+"""
+
+import symdeg as sd
+from derivations.book import chapter, section
+
+
+def page() -> str:
+    formulas = sd.derive(sd.ShockModel(hazard="c*t", intensity="r", jump="alpha", decay="beta"))
+    words = r"The hazard is $ct$, the rate $r$, the jump $\alpha$ and the decay $\beta$."
+    return chapter(__doc__, section("A linear hazard", words, formulas))

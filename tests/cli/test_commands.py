@@ -1,0 +1,165 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import symdeg as sd
+from symdeg.cli import main
+
+COSTS = [
+    "--cost-false-reject",
+    "65",
+    "--cost-false-accept",
+    "90",
+    "--cost-per-time",
+    "0.0009",
+    "--cost-per-reading",
+    "0.0005",
+]
+PRICES = ["--step", "24", "--cost-per-step", "13", "--cost-per-reading", "0.05", "--cost-per-unit", "51"]
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert stop.value.code == status, err
+        return json.loads(out) if "--json" in arguments and not status else err if status == 2 else out
+
+    return call
+
+
+def test_the_main_job(run):
+    out = run("analyze", "laser", "--threshold", "10")
+    for words in (
+        "Model: ig-mixture",
+        "B10 life      3,640.4 hours",
+        "Median life",
+        "Mean life",
+        "'wald'",
+        "mpmath reference",
+        "ig-random",
+    ):
+        assert words in out
+
+
+def test_a_model_that_misfits_warns_and_names_a_better_one(run):
+    record = run("analyze", "laser", "--threshold", "10", "--model", "gamma", "--json")
+    assert record["model"] == "gamma"
+    assert record["loglik"] == pytest.approx(69.609359, abs=1e-6)
+    assert record["b10"]["low"] < record["b10"]["estimate"] == pytest.approx(4400.6, abs=0.05)
+    assert record["b10"]["method"] == "gpq"
+    assert record["reference"]["error"] < 1e-12
+    assert "3 of 15 units had failed" in record["warnings"][0]
+    assert "--model ig-mixture" in record["warnings"][1]
+
+
+def test_empirical(run):
+    record = run("analyze", "laser", "--threshold", "6", "--model", "empirical", "--json")
+    assert record["b10"]["low"] < record["b10"]["estimate"] < record["b10"]["high"]
+    assert record["b10"]["estimate"] == pytest.approx(sd.fit(sd.datasets.laser(), "ig").lifetime(6).ppf(0.1), rel=0.02)
+
+
+def test_a_wide_falling_file_with_dips_takes_a_share(run, tmp_path):
+    paths = sd.WienerProcess(0.02, 0.01).simulate(np.arange(1, 21), 4, rng=1)
+    levels = (np.array([[2.5], [2.52], [2.48], [2.51]]) - paths.value.reshape(4, -1)).round(3)
+    rows = [f"{100 * k}," + ",".join(map(str, row)) for k, row in enumerate(levels.T)]
+    (tmp_path / "cells.csv").write_text("\n".join(["cycles,Cell 1,Cell 2 ,Cell 3,Cell 4 ", *rows]))
+    record = run("analyze", tmp_path / "cells.csv", "--threshold", "80%", "--json")
+    assert record["model"].startswith("wiener")
+    assert record["median"] == pytest.approx(2500, rel=0.15)
+    assert "dips" in run("analyze", tmp_path / "cells.csv", "--threshold", "80%", "--model", "gamma", status=2)
+
+
+def test_an_accelerated_file(run, tmp_path):
+    model, file = (
+        sd.Accelerated(sd.GammaProcess(0.05, 5), "arrhenius", reference=80, coefficient=0.5),
+        tmp_path / "hot.csv",
+    )
+    frame = model.simulate([100, 300, 600, 1000], 12, rng=1, stress=np.repeat([80, 110, 140], 4)).to_frame()
+    frame[frame["time"] > 0][["value", "unit", "stress", "time"]].to_csv(
+        file, index=False, header=["Increase", "ID", "DegreesC", "Hours"]
+    )
+    assert "--link" in run("analyze", file, "--threshold", "50", status=2)
+    options = ["--link", "arrhenius", "--use-stress", "50", "--model", "gamma", "--save", tmp_path / "fit.json"]
+    record = run("analyze", file, "--threshold", "50", *options, "--json")
+    assert record["params"]["activation_energy"] == pytest.approx(0.5, abs=0.03)
+    assert record["b10"]["low"] < model.lifetime(50, stress=50).ppf(0.1) < record["b10"]["high"]
+    assert any("outside the tested range" in note for note in record["notes"])
+    assert sd.load(tmp_path / "fit.json").params == record["params"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["analyze", "nowhere.csv", "--threshold", "1"], "no file"),
+        (["analyze", "laser", "--threshold", "-1"], "before the start"),
+        (["analyze", "laser", "--threshold", "10%"], "ambiguous"),
+        (["analyze", "laser", "--model", "weibull"], "no model"),
+        (["analyze", "laser", "--level", "90"], "between 0 and 1"),
+        (["analyze", "laser", "--report", "no/such/folder.html"], "existing folder"),
+        (["analyze", "laser_batch", "--model", "gamma"], "unit 121"),
+        (["derive", "w**2"], "no Laplace exponent"),
+        (["derive", "gamma", "--formula", "nothing"], "no formula"),
+        (["verify", "claims.csv"], "no file"),
+        (["plan", "laser", "--budget", "10", *PRICES], "budget"),
+        (["burn-in", "laser", "--cost-false-reject", "-1", "--cost-false-accept", "1"], "cost_false_reject"),
+    ],
+)
+def test_a_refusal_is_a_message_and_status_2(run, arguments, cause):
+    assert cause in run(*arguments, status=2)
+
+
+def test_a_report_never_overwrites_the_data(run, tmp_path):
+    file = tmp_path / "data.csv"
+    sd.datasets.laser().to_frame().to_csv(file, index=False)
+    before = file.read_bytes()
+    assert "overwrite" in run("analyze", file, "--threshold", "10", "--report", file, status=2)
+    assert file.read_bytes() == before
+
+
+def test_derive_in_three_formats(run):
+    assert "shape*log(1 + w/rate)" in run("derive", "gamma")
+    assert r"\[ \beta \log{\left(1 + \frac{w}{\lambda} \right)} \]" in run(
+        "derive", "beta*log(1 + w/lambda)", "--format", "latex"
+    )
+    page = run(
+        "derive", "--levy-density", "a*exp(-b*x)/x", "--formula", "laplace_exponent", "--steps", "--format", "markdown"
+    )
+    assert "```math" in page
+    assert "Checked the result" in page
+
+
+def test_verify_exits_with_1_if_a_claim_fails(run, tmp_path):
+    model = "gamma(shape=0.0287535060614, rate=14.1144593282)"
+    one = ["verify", model, "--threshold", "10", "--quantity", "ppf", "--at", "0.9", "--claimed"]
+    assert run(*one, "5459.22").startswith("ok")
+    assert run(*one, "5459.32", status=1).startswith("failed")
+    file = tmp_path / "claims.csv"
+    file.write_text(f'model,threshold,quantity,at,claimed\n"{model}",10,ppf,0.9,5459.2\n"{model}",10,hazard,8500,0\n')
+    assert "of 2 claims hold" in run("verify", file, status=1)
+
+
+def test_plan(run):
+    record = run("plan", "laser", "--p", "0.9", "--budget", "1250", *PRICES, "--versus", "16,2,16", "--json")
+    assert (record["units"], record["spacing"], record["inspections"]) == (12, 3, 16)
+    assert record["variance"] == pytest.approx(68074.8, abs=0.05)
+    assert record["named"]["variance"] > record["variance"]
+
+
+def test_burn_in_screens_a_batch(run):
+    record = run("burn-in", "laser", *COSTS, "--units", "15", "--screen", "laser_batch:repaired", "--json")
+    assert (record["time"], record["cutoff"], record["cost"]) == pytest.approx((3000, 6.7757903, 54.7747), abs=5e-5)
+    truth = sd.datasets.laser_batch_groups()
+    wrong = sum((row["decision"] == "reject") != (truth[row["unit"]] == "weak") for row in record["screened"])
+    assert len(record["screened"]) == 200
+    assert wrong <= 8
+
+
+def test_importing_loads_nothing_heavy():
+    program = "import sys, symdeg; print(sorted({'pandas', 'matplotlib', 'joblib', 'scipy.stats', 'scipy.optimize'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -1,0 +1,100 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+from matplotlib.figure import Figure
+
+import symdeg as sd
+from symdeg.cli import main
+
+BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+NAME = "<b id=injected>$\\x$ [bold]"
+PROBE = """<iframe id="page" src="{name}" style="width: {width}px; border: 0"></iframe><pre id="out"></pre><script>
+page.onload = () => {{
+  const d = page.contentDocument;
+  out.textContent = JSON.stringify({{
+    overflow: d.documentElement.scrollWidth - d.documentElement.clientWidth,
+    images: [...d.images].map(image => image.naturalWidth),
+    injected: d.querySelectorAll("#injected, script, code").length,
+    headings: [...d.querySelectorAll("h2")].map(heading => heading.textContent),
+  }});
+}};
+</script>"""
+
+
+def write(folder, *arguments):
+    with pytest.raises(SystemExit, match="0"):
+        main([*map(str, arguments), "--report", str(folder / "report.html")])
+    return folder / "report.html"
+
+
+@pytest.fixture(scope="module")
+def reports(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("analysis")
+    frame = sd.datasets.laser().to_frame()
+    frame.to_csv(folder / "<i>.csv", index=False, header=["unit", f"hours {NAME}", f"wear {NAME}"])
+    prices = ["--step", 24, "--cost-per-step", 13, "--cost-per-reading", 0.05, "--cost-per-unit", 51]
+    costs = ["--cost-false-reject", 65, "--cost-false-accept", 90, "--cost-per-time", 0.0009]
+    return {
+        "analyze": write(folder, "analyze", folder / "<i>.csv", "--threshold", 10, "--model", "ig-random"),
+        "plan": write(tmp_path_factory.mktemp("plan"), "plan", "laser", "--budget", 1250, *prices),
+        "burn-in": write(tmp_path_factory.mktemp("burn"), "burn-in", "laser", *costs),
+    }
+
+
+def test_report_is_one_file_with_the_answer_first(reports):
+    page = reports["analyze"].read_text(encoding="utf-8")
+    assert page.index("3,860.8") < page.index("<h2>")
+    assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert html.escape(NAME) in page
+    assert NAME not in page
+    assert "symdeg analyze" in page
+
+
+@pytest.mark.skipif(not BROWSER, reason="Chromium is not installed, so the report is not tested in a browser")
+@pytest.mark.parametrize(("command", "width"), [("analyze", 1200), ("analyze", 360), ("plan", 360), ("burn-in", 360)])
+def test_report_in_a_browser(reports, command, width, tmp_path):
+    probe = reports[command].with_name(f"probe-{width}.html")
+    probe.write_text(PROBE.format(name=reports[command].name, width=width))
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags += [
+        "--disable-component-update",
+        "--disable-sync",
+        "--allow-file-access-from-files",
+        f"--user-data-dir={tmp_path}",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    dom = subprocess.run(
+        [BROWSER, *flags, "--dump-dom", probe.as_uri()], capture_output=True, text=True, timeout=120, check=True
+    )
+    seen = json.loads(html.unescape(re.search(r'<pre id="out">(.*?)</pre>', dom.stdout)[1]))
+    assert seen["overflow"] <= 0
+    assert len(seen["images"]) >= 2
+    assert min(seen["images"]) > 0
+    assert seen["injected"] == 0
+    assert "Formulas" in seen["headings"]
+    assert seen["headings"][-1] == "To reproduce this"
+
+
+def test_plots_draw_on_the_axes_given():
+    fit = sd.fit(sd.datasets.laser(), "gamma")
+    ax = Figure().add_subplot()
+    assert sd.plots.paths(fit, 10, ax) is ax
+    assert [line.get_ydata()[0] for line in ax.lines if line.get_label() == "threshold"] == [10]
+    assert len(ax.lines) == 15 + 2
+    ax = sd.plots.lifetime(fit.lifetime(10), Figure().add_subplot())
+    (observed,) = (line for line in ax.lines if line.get_label() == "observed failures")
+    assert observed.get_ydata()[-1] == pytest.approx(0.2)
+    assert len(ax.collections) == 1
+    assert sd.plots.residuals(fit, Figure().add_subplot()).lines[-1].get_ydata() == pytest.approx(
+        fit.residuals()["residual"]
+    )
+    errors = {
+        line.get_label(): line.get_ydata()
+        for line in sd.plots.route_errors(fit.model, 10, Figure().add_subplot(), points=3).lines
+    }
+    assert max(errors["inversion"]) < 1e-10 < min(errors["birnbaum-saunders"])
