@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Collection
 
 import sympy as sp
+from sympy.codegen.cfunctions import expm1
 
 from symdeg import symbols
 from symdeg.errors import ModelError
@@ -21,7 +22,7 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "ln": sp.log,
     "abs": sp.Abs,
     "log1p": lambda z: sp.log(1 + z),
-    "expm1": lambda z: sp.exp(z) - 1,
+    "expm1": lambda z: sp.exp(_tame(z, _bits(z))) - 1,
     "min": sp.Min,
     "max": sp.Max,
 }
@@ -51,9 +52,7 @@ def expression(given: object, what: str, variables: Collection[sp.Symbol] = ()) 
         expr = number(float(given))
     else:
         raise ModelError(f"{what} can't be a {type(given).__name__}. Give a number, text or a SymPy expression.")
-    if not isinstance(expr, sp.Expr) or expr.replace(sp.Integral, lambda body, *_: body).has(
-        sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I
-    ):
+    if not isinstance(expr, sp.Expr) or not _finite(expr):
         raise ModelError(f"{what} is not real and finite. Look for a division by 0 or the root of a negative number.")
     stray = sorted(s.name for s in expr.free_symbols if s.name in VARIABLES and s not in variables)
     if stray:
@@ -72,6 +71,32 @@ def _bits(expr: sp.Expr) -> int:
     exact = (max(abs(n.p), n.q).bit_length() for n in expr.atoms(sp.Rational))
     rounded = (abs(n._mpf_[2] + n._mpf_[3]) for n in expr.atoms(sp.Float))
     return max([1, *exact, *rounded])
+
+
+def _finite(expr: sp.Expr) -> bool:
+    """Only the ends of an integral may be infinite."""
+    bodies = expr.replace(sp.Integral, lambda body, *_: body) if expr.has(sp.Integral) else expr
+    return not bodies.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I)
+
+
+def _tame(power: sp.Expr, bits: int) -> sp.Expr:
+    """Round any exact number in an exponent with which SymPy would build a huge integer."""
+    large = (n for n in power.atoms(sp.Rational) if max(abs(n.p), n.q) * bits > _MAX_BITS // 4)
+    return power.xreplace({n: sp.Float(n) for n in large if n not in (1, -1)})
+
+
+def operate(operation: Callable[..., sp.Expr], *args: sp.Expr) -> sp.Expr | None:
+    """The operation's result, or None unless every constant in it stays real and within the range of a double."""
+    try:
+        if operation is sp.Pow:
+            args = args[0], _tame(args[1], _bits(args[0]))
+        elif operation in (sp.exp, expm1, sp.gamma, sp.loggamma, sp.polygamma, sp.uppergamma, sp.lowergamma):
+            args = tuple(_tame(arg, _bits(arg)) for arg in args)  # exp(n log 2) and gamma(n) are worked out exactly
+        expr = operation(*args)
+        sound = _finite(expr) and _bits(expr) <= _MAX_BITS and (not expr.is_number or math.isfinite(float(expr)))
+    except (ArithmeticError, TypeError, ValueError):
+        return None
+    return expr if sound else None
 
 
 class _Parser:
@@ -103,15 +128,7 @@ class _Parser:
         return token
 
     def build(self, operation: Callable[..., sp.Expr], *args: sp.Expr) -> sp.Expr:
-        """Apply an operation, and keep every constant real and within the range of a double."""
-        try:
-            expr = operation(*args)
-            sound = not expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) and _bits(expr) <= _MAX_BITS
-            if sound and expr.is_number:
-                sound = math.isfinite(float(expr))
-        except (ArithmeticError, TypeError, ValueError):
-            sound = False
-        if not sound:
+        if (expr := operate(operation, *args)) is None:
             raise self.error("a value that is not real and finite", "Look for a division by 0 or a huge number")
         return expr
 
@@ -136,15 +153,9 @@ class _Parser:
         else:
             expr = self.atom()
             if self.accept("**", "^"):
-                expr = self.build(sp.Pow, expr, self.tame(self.signed(), _bits(expr)))
+                expr = self.build(sp.Pow, expr, self.signed())
         self.depth -= 1
         return expr
-
-    @staticmethod
-    def tame(power: sp.Expr, bits: int) -> sp.Expr:
-        """Round any exact number in an exponent with which SymPy would build a huge integer."""
-        large = (n for n in power.atoms(sp.Rational) if max(abs(n.p), n.q) * bits > _MAX_BITS // 4)
-        return power.xreplace({n: sp.Float(n) for n in large if n not in (1, -1)})
 
     def atom(self) -> sp.Expr:
         if self.accept("("):
@@ -167,8 +178,6 @@ class _Parser:
             args.append(self.sum())
         if len(args) != (2 if name in ("min", "max") else 1):
             raise self.error(f"{name} has {len(args)} arguments", "min and max take two, the others one")
-        if name in ("exp", "expm1", "gamma", "loggamma"):  # exp(n log 2) and gamma(n) are worked out exactly
-            args = [self.tame(args[0], _bits(args[0]))]
         return self.closed(self.build(_FUNCTIONS[name], *args))
 
     def closed(self, expr: sp.Expr) -> sp.Expr:
