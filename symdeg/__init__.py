@@ -18,6 +18,7 @@ from symdeg.inference.empirical.process import EmpiricalProcess
 from symdeg.inference.fitting import fit
 from symdeg.inference.per_unit import fit_units, least_squares_exponent
 from symdeg.inference.result import Fit
+from symdeg.inference.saving import load
 from symdeg.inference.statistics import Statistics
 from symdeg.inference.study import study
 from symdeg.models import laws
@@ -85,6 +86,7 @@ __all__ = [
     "fit_units",
     "laws",
     "least_squares_exponent",
+    "load",
     "plan_test",
     "plots",
     "read",

@@ -1,6 +1,7 @@
 """`Fit`: a model fitted to paths, and what follows from it."""
 
 import math
+import os
 from collections.abc import Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -165,6 +166,12 @@ class Fit:
     def check(self, threshold: float | str | None = None) -> "pd.DataFrame":
         """Tests of the fit: its residuals, differences between units and, given a threshold, the number of failures."""
         return checking.check(self, threshold)
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        """Write the fit, with its model and data, as JSON for `symdeg.load`. The file is either whole or untouched."""
+        from symdeg.inference.saving import save
+
+        save(self, file)
 
     def __repr__(self) -> str:
         width, se = max(map(len, self.params), default=0), self.se

@@ -1,0 +1,93 @@
+"""Fits as versioned JSON files. Loading one runs no code from it, and fits nothing again."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from symdeg.data.writing import write_atomically
+from symdeg.errors import DataError, NotAvailableError, SymdegError
+from symdeg.inference.result import Fit
+from symdeg.inference.saving.entries import Entry
+from symdeg.inference.saving.fits import fit_record, read_fit
+
+FORMAT, VERSION = "symdeg fit", 1
+MIGRATIONS: dict[int, Callable[[Any], Any]] = {}
+"""For each older version, what turns its "fit" into that of the next version."""
+MAX_BYTES = 1 << 30
+
+
+def save(fit: Fit, file: str | os.PathLike[str]) -> None:
+    record = fit_record(fit)
+    try:
+        read_fit(Entry(record, "fit"))
+        if len(text := sealed(record)) > MAX_BYTES:
+            raise DataError("it would be larger than the limit of 1 GiB")
+    except SymdegError as reason:
+        raise NotAvailableError(
+            f"This fit is not saved, since it could not be loaded again: {str(reason).rstrip('.')}. "
+            "Simplify the model or, for very large data, fit symdeg.Statistics."
+        ) from None
+    write_atomically(file, text)
+
+
+def load(file: str | os.PathLike[str]) -> Fit:
+    """The fit that `Fit.save` wrote, with its model, estimates and data."""
+    try:
+        path = Path(file).expanduser()
+        if path.stat().st_size > MAX_BYTES or not path.is_file():
+            raise OSError("it is not an ordinary file of at most 1 GiB")
+        content = path.read_bytes()
+    except (OSError, TypeError, ValueError, RuntimeError) as reason:
+        cause = getattr(reason, "strerror", None) or reason
+        raise DataError(f"Can't open {file!s:.200}: {cause}. Give the path of a saved fit.") from None
+    return parse(content, f"{file!s:.200}")
+
+
+def sealed(record: Any) -> str:
+    """The text of a file, with a line for each part of the fit."""
+    head = json.dumps({"format": FORMAT, "version": VERSION, "checksum": _checksum(record)})
+    parts = (f" {json.dumps(key)}: {json.dumps(part, allow_nan=False)}" for key, part in record.items())
+    return head[:-1] + ', "fit": {\n' + ",\n".join(parts) + "\n}}\n"
+
+
+def parse(content: bytes, name: str) -> Fit:
+    def damaged(cause: object) -> DataError:
+        return DataError(f"{name} is damaged: {str(cause).rstrip('.')}. Restore it from a copy, or fit the data again.")
+
+    try:
+        whole = json.loads(content)
+    except RecursionError:
+        raise damaged("it nests too deeply") from None
+    except ValueError as reason:
+        raise damaged(f"it is cut short, or is not JSON ({reason!s:.100})") from None
+    if not isinstance(whole, dict) or whole.get("format") != FORMAT:
+        raise DataError(f"{name} is no saved fit. Give a file that fit.save or --save wrote.")
+    if type(version := whole.get("version")) is not int or version < 1:
+        raise damaged("it has no version number")
+    if version > VERSION:
+        raise DataError(
+            f"{name} is in version {version!s:.20} of the format, which is newer than version {VERSION}, the last that "
+            "this symdeg reads. Upgrade symdeg."
+        )
+    record = whole.get("fit")
+    try:
+        intact = whole.get("checksum") == _checksum(record)
+    except (ValueError, RecursionError):
+        intact = False
+    if not intact:
+        raise damaged("its content doesn't match its checksum, so it was changed after it was saved")
+    try:
+        for older in range(version, VERSION):
+            record = MIGRATIONS[older](record)
+        return read_fit(Entry(record, "fit"))
+    except SymdegError as reason:
+        raise damaged(str(reason).removesuffix(" Read the original file again.")) from None
+
+
+def _checksum(record: Any) -> str:
+    """One changed digit would leave a sound fit with a wrong answer. Layout and the order of keys don't count."""
+    text = json.dumps(record, sort_keys=True, separators=(",", ":"), allow_nan=False)
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,167 @@
+"""A fit as a record, and back: its model, its estimates and its data."""
+
+from typing import Any
+
+import numpy as np
+
+from symdeg.data import Paths
+from symdeg.data.readings import label_array
+from symdeg.inference.estimation import Estimates
+from symdeg.inference.fitting import METHODS
+from symdeg.inference.matching.conditions import Conditions, Weights
+from symdeg.inference.matching.estimator import Matching
+from symdeg.inference.matching.transform import StepTransform, place
+from symdeg.inference.matching.uncertainty import Overidentification
+from symdeg.inference.result import Fit
+from symdeg.inference.rounding import Gauge
+from symdeg.inference.saving.entries import Entry, strict
+from symdeg.inference.saving.expressions import from_tree, to_tree
+from symdeg.inference.saving.models import model_record, read_model
+from symdeg.inference.statistics.gathered import Statistics, _terms
+from symdeg.inference.statistics.sums import Sums
+from symdeg.models.accelerated import Accelerated, check_stress
+from symdeg.models.process import Process
+from symdeg.models.stated import Form, known, parameters, walk
+from symdeg.numeric.tally import Tally
+from symdeg.symbols import x
+
+
+def fit_record(fit: Fit) -> dict[str, Any]:
+    estimates, data = fit._estimates, fit.paths
+    return {
+        "name": fit.name,
+        "method": fit.method,
+        "rounded": fit._gauge is not None,
+        "estimates": {name: strict(value) for name, value in estimates.values.items()},
+        "covariance": {"order": list(estimates.values), "matrix": strict(estimates.covariance)},
+        "on_boundary": list(estimates.unbounded),
+        "log_likelihood": strict(estimates.loglik),
+        "warnings": list(estimates.warnings),
+        "model": model_record(fit._template),
+        "conditions": None if estimates.matching is None else _conditions_record(estimates.matching),
+        "statistics": _statistics_record(data) if isinstance(data, Statistics) else None,
+        "readings": None if isinstance(data, Statistics) else data.to_dict(),
+    }
+
+
+def read_fit(entry: Entry) -> Fit:
+    process, method = read_model(entry.at("model")), entry.at("method").choice(METHODS)
+    rounded, estimates = entry.at("rounded").of(bool), _estimates(entry, process)
+    data: Any
+    if entry.at("statistics").value is None:
+        data = Paths.from_dict(entry.at("readings").of(dict))
+    else:
+        data = _statistics(entry.at("statistics"))
+        data._check(process, method, rounded)
+    if rounded and not data.resolution:
+        raise entry.fault("is of rounded readings, but they have no resolution")
+    if isinstance(process, Accelerated):
+        if data.stress is None:
+            raise entry.fault("is of an accelerated test, but the readings have no stress")
+        check_stress(process._form.link, data.steps.stress)
+    if method == "gmm":
+        estimates = estimates._replace(matching=_conditions(entry.at("conditions"), process))
+    return Fit(data, process, estimates, entry.at("name").of(str), method, Gauge.of(data) if rounded else None)
+
+
+def _free(process: Process) -> list[Any]:
+    return [symbol for symbol in parameters(process._form) if symbol.name not in process._values]
+
+
+def _estimates(entry: Entry, process: Process) -> Estimates:
+    given, stored, free = entry.at("estimates"), entry.at("covariance"), _free(process)
+    names, order, unbounded = [s.name for s in free], stored.at("order").texts(), entry.at("on_boundary").texts()
+    if not (sorted(given.of(dict)) == sorted(order) == sorted(names) and set(unbounded) <= set(names)):
+        raise given.fault("are not of the model's free parameters")
+    values = {name: given.at(name).number(finite=name not in unbounded) for name in names}
+    # On a boundary, rounding may take an expression such as the last weight just outside its range.
+    at = {**process._values, **values}
+    ranges = [(0.0, values[symbol.name], np.inf) for symbol in free if symbol.is_positive]
+    for form in (node for node in walk(process._form) if isinstance(node, Form)):
+        ranges += [(p.low, known(slot, at), p.high) for p, slot in form.declared() if not unbounded]
+    if not all(value is None or low <= value <= high for low, value, high in ranges):
+        raise given.fault("are out of their range")
+    places = [order.index(name) for name in names]
+    matrix = stored.at("matrix").array(len(names), len(names), finite=False)[places][:, places]
+    with np.errstate(all="ignore"):
+        errors = np.sqrt(np.diag(matrix))
+        correlation = matrix / errors / errors[:, None]
+        lopsided = np.abs(correlation - correlation.T) > 1e-3
+    if (np.diag(matrix) < 0).any() or lopsided.any() or (np.abs(correlation) > 1.001).any():
+        raise stored.fault("is no covariance matrix")
+    loglik = entry.at("log_likelihood").number(finite=False)
+    return Estimates(values, matrix, loglik, unbounded, entry.at("warnings").texts())
+
+
+def _conditions_record(matching: Matching) -> dict[str, Any]:
+    """All that the criterion needs, so that it stays the same if the default grid or weights change."""
+    conditions, weights, test = matching.conditions, matching.weights, matching.overidentification
+    return {
+        "test": {"statistic": strict(test.statistic), "df": int(test.df), "p_value": strict(test.p_value)},
+        "begins": strict(conditions.begin),
+        "lengths": strict(conditions.length),
+        "counts": strict(conditions.counts),
+        "points": conditions.grid.shape[1],
+        "grid": strict(conditions.grid),
+        "log_scales": strict(weights.log_scale),
+        "means": strict(weights.means),
+        "weight_roots": strict(weights.whitener),
+    }
+
+
+def _conditions(entry: Entry, process: Process) -> Matching:
+    groups, points, test = len(entry.at("counts").of(list)), entry.at("points").whole(1), entry.at("test")
+    conditions = object.__new__(Conditions)
+    conditions.counts, conditions.grid = entry.at("counts").positive(groups), entry.at("grid").positive(groups, points)  # type: ignore[assignment]
+    conditions.begin, conditions.length = entry.at("begins").array(groups), entry.at("lengths").positive(groups)
+    conditions.at = place(conditions.grid, conditions.begin, conditions.length)
+    conditions.transform = StepTransform(process._form, process._values, _free(process))
+    weights = Weights(
+        log_scale=entry.at("log_scales").array(groups, points, finite=False),
+        correlation=np.empty(0),  # only the search needs it
+        whitener=entry.at("weight_roots").array(groups, points, points, finite=False),
+        means=entry.at("means").array(groups, points, finite=False),
+    )
+    statistic, p_value = (test.at(key).number(finite=False) for key in ("statistic", "p_value"))
+    if p_value < 0 or p_value > 1:
+        raise test.fault("has a p-value that is no probability")
+    return Matching(process, conditions, weights, Overidentification(statistic, test.at("df").whole(0), p_value))
+
+
+def _statistics_record(statistics: Statistics) -> dict[str, Any]:
+    sums = statistics._sums
+    return {
+        "steps": int(sums.count),
+        "totals": [{"of": to_tree(term), "total": strict(total)} for term, total in sums.totals.items()],
+        "lengths": strict(sums.lengths.nodes),
+        "length_weights": strict(sums.lengths.weights),
+        "units": statistics._labels.tolist(),
+        "starts": strict(statistics.starts),
+        "direction": statistics.direction,
+        "log": statistics.transform == "log",
+        "stress": None if statistics._stress is None else float(statistics._stress),
+        "notes": list(statistics.notes),
+    }
+
+
+def _statistics(entry: Entry) -> Statistics:
+    count, size, units = entry.at("steps").whole(1), len(entry.at("lengths").of(list)), entry.at("units")
+    lengths = Tally(entry.at("lengths").positive(size), entry.at("length_weights").array(size))
+    if not abs(sum(lengths.weights.tolist()) / count - 1) < 1e-6:
+        raise entry.fault("has lengths for another number of steps")
+    totals = {from_tree(part.at("of")): part.at("total").number(finite=False) for part in entry.at("totals").members()}
+    if totals.keys() != {term for term in _terms() if term.has(x)}:
+        raise entry.fault("has other totals than the likelihoods need")
+    if not set(map(type, units.of(list))) <= {int, float, str}:
+        raise units.fault("holds something that is no label")
+    log, stress, size = entry.at("log").of(bool), entry.at("stress"), len(units.value)
+    made = Statistics._of(
+        Sums(count, lengths, totals),
+        label_array(units.value),
+        entry.at("starts").positive(size) if log else entry.at("starts").array(size),
+        entry.at("direction").choice(("rising", "falling")),
+        "log" if log else None,
+        entry.at("notes").texts(),
+    )
+    made._stress = None if stress.value is None else stress.number()
+    return made
