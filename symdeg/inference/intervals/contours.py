@@ -13,7 +13,7 @@ from symdeg.numeric.newton import Function, curvature_axes
 if TYPE_CHECKING:
     from symdeg.inference.result import Fit
 
-_LOOSE = 0.7  # a standard error of a logarithm beyond which the likelihood is far from quadratic
+_LOOSE = 1.5  # a standard error of a logarithm beyond which the likelihood is far from quadratic
 _REACH = 10.0  # how far a coordinate may go: a factor of exp(10)
 
 
@@ -55,7 +55,8 @@ class Surface:
         turn, errors, _ = np.linalg.svd(axes)
         self.curvatures = np.maximum(errors, 1) ** -2.0
         self._basis, self._loose = turn * np.minimum(errors, 1), errors > _LOOSE
-        self.irregular, top = several_peaks or self._loose.any(), function(self.origin)[0]
+        self.irregular, self._peaks = several_peaks or self._loose.any(), several_peaks
+        top = function(self.origin)[0]
 
         def height(place: Array) -> tuple[float, Array]:
             value, gradient = function(self._basis @ place)
@@ -72,13 +73,11 @@ class Surface:
 
     @cached_property
     def _ring(self) -> tuple[list[Array], list[Array]]:
-        """Other starts, where the log-likelihood has fallen by 1: along each coordinate, and along each loose axis.
+        """Other starts, where the log-likelihood has fallen by 1: in search of other peaks, and along each loose axis.
 
         On a boundary the gradient towards the inside vanishes, so a search from the estimate would never leave it.
         """
-        if not self.irregular:
-            return [], []
-        groups = self._basis, np.eye(self.origin.size)[self._loose]
+        groups = self._basis if self._peaks else (), np.eye(self.origin.size)[self._loose]
         rings = ([self._along(sign * d / np.linalg.norm(d)) for d in group for sign in (1, -1)] for group in groups)
         around, inward = ([place for place in ring if place is not None] for ring in rings)
         return around, inward

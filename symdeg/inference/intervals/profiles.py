@@ -92,7 +92,7 @@ class Profile:
             if abs(max(wanted, _NEAREST) - root) < 0.05:
                 break
             last, root = root, max(wanted, _NEAREST)
-            found = surface.highest(goal, root, None if surface.irregular else found.place * root / last)
+            found = surface.highest(goal, root, found.place * (1 if surface.irregular else root / last))
             if not np.isfinite(shift):
                 break
         self._doubtful |= not found.found
