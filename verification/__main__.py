@@ -1,4 +1,4 @@
-"""Rewrite the reports, or check them."""
+"""Rewrite the reports, or check them. With no subcommand, recompute the tables of the five papers."""
 
 import argparse
 import importlib
@@ -30,9 +30,10 @@ def run_benchmarks(chosen: list[str]) -> None:
     if not chosen:
         libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "sympy", "mpmath", "surpyval"))
         (REPORTS / "benchmarks.md").write_text(
-            "# Benchmarks\n\nWritten by `python -m verification benchmarks`, after `pip install '.[bench]'`. Each figure is "
-            "the least CPU time of several runs on one thread, with formulas already derived unless the job says otherwise. "
-            f"Machine: {os.cpu_count()} {platform.machine()} cores, Python {platform.python_version()}, {libraries}.\n\n"
+            "# Benchmarks\n\nWritten by `python -m verification benchmarks`, after `pip install '.[bench]'`. "
+            "Each figure is the least CPU time of several runs on one thread, with formulas already derived unless the "
+            f"job says otherwise. Machine: {os.cpu_count()} {platform.machine()} cores, "
+            f"Python {platform.python_version()}, {libraries}.\n\n"
             + table(["Job", "Against", "Target", "Found", ""], rows)
             + "\n",
             encoding="utf-8",
@@ -46,16 +47,29 @@ def run_studies(chosen: list[str], workers: int) -> None:
         print(page)
 
 
-def main() -> int:
+def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m verification", description=__doc__)
-    parser.add_argument("what", choices=["studies", "benchmarks"])
+    parser.add_argument("what", nargs="?", choices=["studies", "benchmarks", "accuracy", "faults"])
     parser.add_argument("names", nargs="*", help="which studies or benchmarks; all, if left out")
     parser.add_argument("--workers", type=int, default=1, help="processes for a study")
-    options = parser.parse_args()
+    parser.add_argument(
+        "--check", action="store_true", help="write nothing, and fail on a stale page or an undeclared difference"
+    )
+    options = parser.parse_args(arguments)
+    if options.what is None:
+        from verification import papers
+
+        return papers.run(papers.audits(), REPORTS, options.check)
+    if options.check:
+        parser.error(f"--check is for the papers' pages. Leave it out to run {options.what}.")
     if options.what == "benchmarks":
         run_benchmarks(options.names)
-    else:
+    elif options.what == "studies":
         run_studies(options.names, options.workers)
+    elif options.names:
+        parser.error(f"{options.what} takes no names.")
+    else:
+        return importlib.import_module(f"verification.{options.what}").run()
     return 0
 
 
