@@ -58,6 +58,7 @@ def _from_record(record: Any) -> tuple[Parts, float | None]:
     counts = _entries(record, "counts", (int,), len(labels))
     if len({plain_label(label) for label in labels} - {None}) < len(labels) or min(counts, default=0) < 1:
         raise ValueError("a unit is repeated, unnamed or without readings")
+    _entries(record, "time", (int, float), sum(counts))  # before the counts are put in an array, which may overflow
 
     def column(key: str, length: int = sum(counts)) -> np.ndarray:
         return np.array(_entries(record, key, (int, float), length), dtype=float)
