@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Callable
-from functools import reduce
-from operator import add
 from typing import Any
 
 from symdeg.errors import ModelError, SymdegError
@@ -22,6 +20,7 @@ from symdeg.models.levy import LevyProcess
 from symdeg.models.mixture import Mixture
 from symdeg.models.process import Process
 from symdeg.models.rate import RandomRate
+from symdeg.models.sums import Sum
 from symdeg.symbolic.parsing import MAX_LENGTH, expression
 from symdeg.symbols import t, w
 
@@ -130,7 +129,7 @@ def _model(text: str) -> Process | None:
         parts = [_model(term) for term in terms]
         if any(parts) and not all(parts):
             raise ModelError(f"{text!r:.80} adds a process to something else. Add only processes, with weights.")
-        return reduce(add, parts) if all(parts) else None  # type: ignore[arg-type]
+        return Sum(parts) if all(parts) else None  # type: ignore[arg-type]
     if len(factors := _split(text, "*")) > 1:
         # Within a product a bare name is a parameter, as in gamma*w.
         found = [(k, part) for k, factor in enumerate(factors) if "(" in factor and (part := _model(factor))]
