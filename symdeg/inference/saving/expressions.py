@@ -36,6 +36,8 @@ _OPERATIONS: dict[str, tuple[Any, int | None]] = {
     "lower-gamma": (sp.lowergamma, 2),
     **{name: (getattr(sp, name), 1) for name in _UNARY},
 }
+# SymPy and mpmath work these out by recurrence in the order, which is their first argument.
+_WITH_ORDER, _MAX_ORDER = ("polygamma", "bessel-k", "upper-gamma", "lower-gamma"), 100
 _NAMES = {operation: name for name, (operation, _) in _OPERATIONS.items()}
 _HEADS = (*_OPERATIONS, *_CONSTANTS, "variable", "positive", "real", "ratio", "binary", "integral")
 
@@ -87,8 +89,10 @@ def _node(entry: Entry) -> sp.Expr:
     head = members[0].choice(_HEADS)
     if head in _OPERATIONS:
         operation, count = _OPERATIONS[head]
-        found = operate(operation, *map(_node, entry.members(count and count + 1)[1:]))
-        if found is None:
+        args = [_node(member) for member in entry.members(count and count + 1)[1:]]
+        if head in _WITH_ORDER and args[0].is_number and abs(float(args[0])) > _MAX_ORDER:
+            raise entry.fault(f"has an order above {_MAX_ORDER}")
+        if (found := operate(operation, *args)) is None:
             raise entry.fault("is not real and finite")
         return found
     if head in _CONSTANTS:
