@@ -1,0 +1,65 @@
+"""What fuzzing found, and proof that it notices a fault. None of this needs atheris."""
+
+import json
+import signal
+import subprocess
+import sys
+from functools import reduce
+from operator import getitem
+
+import numpy as np
+import pytest
+
+import symdeg as sd
+from symdeg.models.text import parse_model
+from verification.fuzz import judge, targets
+
+pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGPROF"), reason="The judge needs a timer of CPU time.")
+
+
+def saved(name, place, value):
+    whole = json.loads((targets.ROOT / f"tests/inference/saved/{name}.json").read_text())
+    reduce(getitem, place[:-1], whole["fit"])[place[-1]] = value
+    return json.dumps(whole).encode()
+
+
+def clock(tree):
+    return saved("gamma", ("model", "structure", "clock"), tree)
+
+
+HUGE = ["binary", 3, 1500, 9]
+FINDINGS = {
+    "a count of readings beyond 64 bits": ("saved-fits", saved("gamma", ("readings", "counts", 3), 2**63)),
+    "a special function of huge order": ("saved-fits", clock(["polygamma", ["bessel-k", HUGE, HUGE], HUGE])),
+}
+
+
+@pytest.mark.parametrize("finding", FINDINGS)
+def test_a_finding_is_refused(finding):
+    name, data = FINDINGS[finding]
+    assert judge.verdict(targets.TARGETS[name].harness, data) == "refused"
+
+
+def test_a_long_sum_is_built_once(monkeypatch):
+    """Adding term by term took quadratic time."""
+    first, second = sd.GammaProcess(1, 2), sd.InverseGaussianProcess(1, 2)
+    expected = first + 0.5 * second + first
+    monkeypatch.delattr(sd.Process, "__add__")
+    monkeypatch.delattr(sd.Process, "__radd__")
+    assert parse_model("gamma(1, 2) + 0.5*ig(1, 2) + gamma(1, 2)") == expected
+
+
+def test_the_judge_notices_planted_faults():
+    assert judge.verdict(lambda data: data[0], b"") == "IndexError"
+    assert judge.verdict(lambda data: np.log(len(data)), b"") == "RuntimeWarning"
+    assert judge.verdict(lambda data: any(False for _ in iter(int, 1)), b"", limit=0.02) == "Hang"
+
+
+def test_the_judge_notices_evaluation():
+    """In a process of its own, since an audit hook can't be removed."""
+    script = (
+        "import sys; from verification.fuzz import judge; sys.addaudithook(judge.audit);"
+        "print(judge.verdict(len, b'canary'), judge.verdict(eval, b'canary'))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=targets.ROOT, capture_output=True, text=True, check=True)
+    assert done.stdout == "result Code was run (compile)\n"
