@@ -36,11 +36,8 @@ def validate(form: "LevyForm", symbol: sp.Symbol, law: LawForm, values: Point) -
     if any(known(slot, values) is None for slot in law.slots):
         return
     for declared, slot in zip(form.family.parameters, form.slots, strict=True):
-        if (
-            slot.has(symbol)
-            and declared.high < np.inf
-            and not (law.support[1].is_finite and known(law.support[1], values) <= declared.high)
-        ):  # type: ignore[operator]
+        highest = known(law.support[1], values) if slot.has(symbol) and declared.high < np.inf else None
+        if highest is not None and highest > declared.high:
             raise ModelError(
                 f"{declared.name} must stay below {declared.high:g}. Give it a Uniform law within its range."
             )
@@ -197,7 +194,11 @@ def _transform(form: "LevyForm", diffusion: bool, typical: Point, effects: Effec
     if drift.has(*form.bound()) or known(drift, typical) <= 0:  # type: ignore[operator]
         raise NotAvailableError("Unless the drift is fixed and positive, some units never fail. Use method='closed'.")
     slots = {parameter(symbol.name): slot for symbol, slot in form.mapping.items()}
-    log = -x * passage.passage_exponent(form.family).expr.xreplace(slots)
+    exponent = passage.passage_exponent(form.family).expr
+    # The positive drift comes out of the root now: once it is any real slot, its cancellation at w = 0 can't be seen.
+    roots = {root: root.base.xreplace({w: 0}) for root in exponent.atoms(sp.Pow) if root.has(w)}
+    opened = {root: start**root.exp * sp.expand(root.base / start) ** root.exp for root, start in roots.items()}
+    log = -x * exponent.xreplace(opened).xreplace(slots)
     return Transform.of_passage_time(
         averaged(Derivation.start("One unit", log), effects).expr, log if effects else None
     )

@@ -1,0 +1,27 @@
+"""Points at which the search for the worst case once found a silent error, and a short run of that search."""
+
+import pytest
+
+from verification.accuracy.measuring import PROMISE, Point, measure
+from verification.accuracy.search import search
+
+HARD = {
+    "narrow-wiener": Point("Wiener", 7e5, 910_300.0, (1.3, 1.2)),
+}
+
+
+def assert_honest(results):
+    assert results
+    assert [result for result in results if result.silent > PROMISE or result.excess > 1] == []
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_a_hard_point_is_right_and_within_its_estimate(name):
+    results = measure(HARD[name])
+    assert_honest(results)
+    assert max(result.error for result in results) < PROMISE / 5
+
+
+@pytest.mark.parametrize("name", ["gamma", "inverse Gaussian", "Wiener", "Poisson, exponential jumps"])
+def test_the_search_finds_no_silent_miss(name):
+    assert_honest(search(name, 15))
