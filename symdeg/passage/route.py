@@ -8,7 +8,9 @@ import numpy as np
 import sympy as sp
 
 from symdeg.numeric.logs import Estimate, complement
+from symdeg.numeric.special.stirling import log_poisson
 from symdeg.symbolic.compiling import Point, compiled, take
+from symdeg.symbolic.functions import GammaP, GammaQ, Special
 from symdeg.symbols import t
 
 Quantity = Literal["cdf", "sf", "pdf"]
@@ -29,8 +31,8 @@ class Route(ABC):
         """The logarithm of the quantity.
 
         at["t"] is a vector of positive, finite times. Every other entry, the threshold "x" among them, is a number or a
-        vector of the same length. The logarithm of a probability near 1 must keep its relative accuracy. The error is that
-        of the numerical work, not of an approximation's formula, and is infinite where that formula leaves [0, 1].
+        vector of the same length. The logarithm of a probability near 1 must keep its relative accuracy. The error is
+        that of the numerical work, not of an approximation's formula, and is infinite where that formula leaves [0, 1].
         """
 
 
@@ -41,6 +43,19 @@ class Wrapper(Route):
         self.inner, self.name, self.tolerance, self.refusal = inner, inner.name, inner.tolerance, inner.refusal
 
 
+class _PoissonTerm(Special):
+    """z**a exp(-z) / Γ(a + 1), whose logarithm's terms cancel for large a if it is written so."""
+
+    kernel = staticmethod(lambda a, z: np.where(z == np.inf, -np.inf, log_poisson(a, z, np.log(z), z - a)))
+
+
+def _density(cdf: sp.Expr) -> sp.Expr:
+    if isinstance(cdf, GammaP | GammaQ) and not cdf.args[0].has(t):
+        a, z = cdf.args
+        return (a if isinstance(cdf, GammaP) else -a) * _PoissonTerm(a, z) * (z.diff(t) / z)
+    return cdf.diff(t)
+
+
 class Closed(Route):
     """Formulas for the two tails, and SymPy's derivative of one for the density."""
 
@@ -48,7 +63,7 @@ class Closed(Route):
         self.name, self._tails = name, {"cdf": cdf, "sf": sf}
 
     def log(self, quantity: Quantity, at: Point) -> Estimate:
-        formula = self._tails["cdf"].diff(t) if quantity == "pdf" else self._tails[quantity]
+        formula = _density(self._tails["cdf"]) if quantity == "pdf" else self._tails[quantity]
         log = compiled(sp.log(formula, evaluate=False)).one(at)
         return Estimate(log if np.ndim(log) else np.full(at["t"].shape, log))
 
