@@ -1,7 +1,9 @@
 """Points at which the search for the worst case once found a silent error, and a short run of that search."""
 
+import numpy as np
 import pytest
 
+import symdeg as sd
 from verification.accuracy.measuring import PROMISE, Point, measure
 from verification.accuracy.search import search
 
@@ -26,3 +28,14 @@ def test_a_hard_point_is_right_and_within_its_estimate(name):
 @pytest.mark.parametrize("name", ["gamma", "inverse Gaussian", "Wiener", "Poisson, exponential jumps"])
 def test_the_search_finds_no_silent_miss(name):
     assert_honest(search(name, 15))
+
+
+def test_a_threshold_that_the_drift_has_nearly_reached_warns():
+    assert_honest(
+        measure(Point("gamma with drift", 0.003592513895690252, 0.3854797816313671, (1.1, 0.7, 107.30084637774307)))
+    )
+    life = sd.LevyProcess("0.01*log(1 + w) + 0.1*w").lifetime(1)
+    with pytest.warns(sd.AccuracyWarning):
+        life.sf(10 - 1e-11)
+    # The tail is so steep there that a quantile keeps its digits, and needs no warning. P(0.1, z) is z**0.1 / Γ(1.1).
+    np.testing.assert_allclose(life.isf(0.1), 10 * (1 - (0.1 * 0.9513507699) ** 10), rtol=1e-14)

@@ -1,8 +1,9 @@
 """Invert Laplace transforms of positive functions with a small relative error, and bound that error.
 
 The contour crosses the real axis at the saddlepoint, where the integrand has its largest value and no oscillation; that
-value is factored out as a logarithm. The contour then bends left along a hyperbola, on which the trapezoid rule converges
-geometrically. A transform that grows or is singular off the real axis gets a straight contour with Euler summation.
+value is factored out as a logarithm. The contour then bends left along a hyperbola, on which the trapezoid rule
+converges geometrically. A transform that grows or is singular off the real axis gets a straight contour with Euler
+summation.
 """
 
 from collections.abc import Callable
@@ -44,8 +45,8 @@ def _real_log(transform: Transform, w: Array, index: Any) -> Array:
 def find_saddle(transform: Transform, x: Array, edge: Array, clearance: float = 1.0) -> Saddle:
     """The minimum of w x + log transform(w), at least clearance / x right of the singularity at `edge`.
 
-    The transform's logarithmic slope is minus the mean of a tilted law, which falls about like a power of the distance from
-    the edge. So Newton's method on the logarithms of both takes a few steps from any start.
+    The transform's logarithmic slope is minus the mean of a tilted law, which falls about like a power of the distance
+    from the edge. So Newton's method on the logarithms of both takes a few steps from any start.
     """
     edge = np.where(np.isfinite(edge), edge, -1e3 / x)
     floor = np.log(np.maximum(clearance / x, -1e-13 * edge))
@@ -74,11 +75,18 @@ def find_saddle(transform: Transform, x: Array, edge: Array, clearance: float = 
 
 
 def invert(
-    transform: Transform, x: Array, edge: Array, saddle: Saddle | None = None, bends: bool = True, reach: float = 0.0
+    transform: Transform,
+    x: Array,
+    edge: Array,
+    saddle: Saddle | None = None,
+    bends: bool = True,
+    reach: float = 0.0,
+    blur: Array | float = 0.0,
 ) -> Estimate:
     """The inverse at each x. `bends` says that the transform is analytic and tame up to 120 degrees from the real axis.
 
     If not, `reach` is the height up to which the transform's modulus may rise again, and which the sum must cover.
+    `blur` is the absolute error of x itself.
     """
     best = Estimate(np.full(x.size, np.nan), np.full(x.size, np.inf))
 
@@ -101,7 +109,10 @@ def invert(
         # With no digit of the integral left, its logarithm still has nearly all of its own.
         rough = saddle.approximation(x)
         lost = ~(best.error < 0.5)
-        return Estimate(np.where(lost, rough, best.log), np.where(lost, 40 + np.nan_to_num(rounding), best.error))
+        # A change of x brings down w, which matters as far as the peak reaches.
+        moved = np.nan_to_num(blur * (np.abs(saddle.place) + saddle.width + 1 / x))
+        error = np.where(lost, 40 + np.nan_to_num(rounding), best.error) + moved
+        return Estimate(np.where(lost, rough, best.log), error)
 
 
 def _integrand(transform: Transform, x: Array, saddle: Saddle, index: Any, path: Any) -> Any:
@@ -114,7 +125,7 @@ def _hyperbola(
     transform: Transform, x: Array, saddle: Saddle, rounding: Array, index: Any, bend: float, spacing: float
 ) -> Estimate:
     sums, mass, last = np.zeros((3, index.size)), np.zeros(index.size), np.zeros(index.size)
-    going, node = np.arange(index.size), 0
+    going, node, travel = np.arange(index.size), 0, np.zeros(index.size)
     while going.size and node * spacing < 14:
         count = 4 * int(np.ceil((0.2 if node else 0.75) / spacing))
         u = spacing * np.arange(node, node + count)[:, None]
@@ -125,13 +136,17 @@ def _hyperbola(
             sums[:, part] += [stride * terms.imag[::stride].sum(axis=0) for stride in (1, 2, 4)]
             sizes = np.abs(terms.real) + np.abs(terms.imag)
             mass[part] += sizes.sum(axis=0)
+            travel[part] += np.abs(path[:, 0]) @ sizes
             last[part] = sizes[-3:].max(axis=0)
         going = going[last[going] > 1e-17 * np.abs(sums[0, going])]
         node += count
-    # Halving the spacing squares the error. We credit it with less, and judge from two coarser rules in case one is lucky.
+    # Halving the spacing squares the error. We credit it with less, and judge from two coarser rules in case one is
+    # lucky.
     loss = mass / sums[0]
     coarse, coarser = np.abs(sums[0] - sums[1]) / mass, np.abs(sums[0] - sums[2]) / mass
-    error = loss * (np.maximum(coarse**1.5, coarser**3) + rounding[index] + 10 * last / mass)
+    # The exponents grow along the path, and their rounding with them.
+    noise = rounding[index] + 4 * EPS * x[index] * saddle.width[index] * travel / mass
+    error = loss * (np.maximum(coarse**1.5, coarser**3) + noise + 10 * last / mass)
     log = (
         saddle.place[index] * x[index]
         + saddle.log_transform[index]

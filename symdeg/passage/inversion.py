@@ -7,7 +7,7 @@ import numpy as np
 from symdeg.errors import NotAvailableError
 from symdeg.numeric import Array
 from symdeg.numeric.inversion import Saddle, find_saddle, invert
-from symdeg.numeric.logs import Estimate, choose, complement
+from symdeg.numeric.logs import EPS, Estimate, choose, complement
 from symdeg.numeric.trapezoid import collected
 from symdeg.passage.route import Quantity, Route
 from symdeg.passage.transform import Transform
@@ -51,9 +51,11 @@ class Inversion(TransformRoute):
 
     def inside(self, quantity: Quantity, at: Point, position: Array) -> Estimate:
         transform = self.transform
+        # The drift is rounded before it is taken from the threshold, and little may be left.
+        blur = EPS * np.abs(at["x"] - position) * (transform.below == "sf")
         if quantity == "pdf":
             edge = transform.edge(at, self.bends)
-            return self._invert(lambda w, i: transform.density(w, take(at, i)), position, edge)
+            return self._invert(lambda w, i: transform.density(w, take(at, i)), position, blur, edge)
 
         def lower(w: Any, index: Any) -> tuple[Any, Any]:
             return transform.log(w, take(at, index)), 1 / w
@@ -72,17 +74,21 @@ class Inversion(TransformRoute):
             known = Saddle(*(part[index] for part in saddle))
             edge = np.zeros(index.size)
             found.log[index], found.error[index] = self._invert(
-                lambda w, i: lower(w, index[i]), position[index], edge, known
+                lambda w, i: lower(w, index[i]), position[index], blur[index], edge, known
             )
         if (rest := np.flatnonzero(~small)).size:
             edge = transform.edge(take(at, rest), self.bends)
-            found.log[rest], found.error[rest] = self._invert(lambda w, i: upper(w, rest[i]), position[rest], edge)
+            found.log[rest], found.error[rest] = self._invert(
+                lambda w, i: upper(w, rest[i]), position[rest], blur[rest], edge
+            )
         np.minimum(found.log, 0.0, out=found.log)
         return choose(small == (quantity == transform.below), found, complement(found))
 
-    def _invert(self, transform: Any, position: Array, edge: Array, saddle: Saddle | None = None) -> Estimate:
+    def _invert(
+        self, transform: Any, position: Array, blur: Array, edge: Array, saddle: Saddle | None = None
+    ) -> Estimate:
         if not self.transform.by_quadrature:
-            return invert(transform, position, edge, saddle, self.bends, self.reach)
+            return invert(transform, position, edge, saddle, self.bends, self.reach, blur)
         noise = np.full(position.size, -np.inf)
 
         def watched(w: Any, index: Any) -> tuple[Any, Any]:
@@ -97,5 +103,5 @@ class Inversion(TransformRoute):
                 noise[index] = np.logaddexp(earlier, np.logaddexp.reduce(sizes, axis=0))
             return log, factor
 
-        found = invert(watched, position, edge, saddle, self.bends, self.reach)
+        found = invert(watched, position, edge, saddle, self.bends, self.reach, blur)
         return Estimate(found.log, found.error + np.where(found.error < 0.5, np.fmin(np.exp(noise - found.log), 40), 0))

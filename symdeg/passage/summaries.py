@@ -20,8 +20,8 @@ def _log(route: Route, quantity: Quantity, at: Point, times: Array) -> Estimate:
 def quantiles(route: Route, tail: Quantity, log_p: Array, at: Point, guess: Any, step: Any = 0.1) -> Estimate:
     """The log of the time at which the tail has each probability, and the tail's relative error near it.
 
-    The search runs on the normal score against log time, which is nearly a straight line for most lifetimes. The time is
-    NaN where the route has no value just before it, and infinite if the probability is never reached.
+    The search runs on the normal score against log time, which is nearly a straight line for most lifetimes. The time
+    is NaN where the route has no value just before it, and infinite if the probability is never reached.
     """
     sign, guess = (1 if tail == "cdf" else -1), np.broadcast_to(guess, log_p.shape)
     target = np.arcsinh(ndtri_exp(log_p))
@@ -54,7 +54,16 @@ def quantile_times(route: Route, tail: Quantity, log_p: Array, at: Point, guess:
             guess = guess * np.exp(np.polynomial.chebyshev.chebval((scores - middle) / half, series))
             step = max(np.abs(series[-2:]).max(), 1e-8)
     found = quantiles(route, tail, log_p, at, guess, step)
-    return guess * np.exp(found.log), found.error
+    times, error = guess * np.exp(found.log), found.error
+    # Where the tail is steep, even a rough value of it pins the time down.
+    doubtful = np.flatnonzero((error > route.tolerance) & (route.tolerance <= Route.tolerance) & np.isfinite(times))
+    if doubtful.size:
+        pinned = np.ones(doubtful.size, dtype=bool)
+        for side in (-1, 1):
+            near = _log(route, tail, take(at, doubtful), times[doubtful] * (1 + side * route.tolerance))
+            pinned &= (side if tail == "cdf" else -side) * (near.log - log_p[doubtful]) > near.error
+        error[doubtful[pinned]] = route.tolerance
+    return times, error
 
 
 def tail_index(route: Route, at: Point, median: Array) -> Array:
@@ -89,7 +98,7 @@ def moments(route: Route, at: Point, size: int, guess: Any, order: int) -> tuple
                 weight = u + (np.log(np.abs(np.expm1(u))) if power else 0.0)
             return Estimate(found.log + weight, np.minimum(found.error, 1.0))
 
-        ends = (-46.0, 0.0) if tail == "cdf" else (0.0, _reach(route, at, median, width))
+        ends: tuple[Any, Any] = (-46.0, 0.0) if tail == "cdf" else (0.0, _reach(route, at, median, width))
         found = log_integral(integrand, index.size, *ends, 0.0, width)
         value = np.exp(found.log)
         if tail == "sf":  # what is left of a power tail
