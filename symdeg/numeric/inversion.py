@@ -158,9 +158,14 @@ def _hyperbola(
 def _line(transform: Transform, x: Array, edge: Array, rounding: Array, reach: float) -> Estimate:
     """The trapezoid rule at spacing pi / (4 x) on a vertical line, so that blocks of four terms alternate in sign.
 
-    It adds the function at 9 x, damped by exp(-8 x distance from the edge), which the clearance makes negligible.
+    It adds the tilted function at 9 x. On a line through the saddlepoint that is at most of the size of the result, and
+    4 / x further right it is damped by exp(-32).
     """
-    saddle = find_saddle(transform, x, edge, clearance=4.5)
+    least = find_saddle(transform, x, edge, clearance=0.5)
+    place = least.place + 4 / x
+    place = np.where(place == 0, 1e-9 / x, place)
+    height = _real_log(transform, place[None], np.arange(x.size))[0]
+    saddle = Saddle(place, np.maximum(least.width, 4 / x), height, least.curvature)
     log, error = np.full(x.size, np.nan), np.full(x.size, np.inf)
     for i in range(x.size):
         index, spacing = np.array([i]), np.pi / (4 * x[i])
