@@ -11,6 +11,7 @@ HARD = {
     "narrow-wiener": Point("Wiener", 7e5, 910_300.0, (1.3, 1.2)),
     "many-fixed-jumps": Point("Poisson, fixed jumps", 331786.6, 255345.4, (1.1, 0.7)),
     "rare-equal-jumps": Point("Poisson, gamma jumps", 0.166, 59.73, (1.1, 37.5, 0.7)),
+    "stable-plateau": Point("stable, index 0.5 to 0.999", 1.0514, 1.0, (0.9956, 1.0)),
 }
 
 

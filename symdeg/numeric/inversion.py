@@ -64,6 +64,7 @@ def find_saddle(transform: Transform, x: Array, edge: Array, clearance: float = 
             past = (mean <= 1) | np.isneginf(middle)
             low, high = np.where(past, low, u), np.where(past, u, high)
             miss = np.abs(mean - 1) * x[index] * found[1, index]  # about the distance to the minimum, in widths
+            miss /= np.where(past, 1.0, np.sqrt(np.clip(variance, 1e-6, 1.0)))  # a slight slope may go on for long
             going = ~((miss < 0.1) | (past & (u <= floor[index])) | (high - low < 1e-9) | (u > 700))
             if not going.any():
                 break
