@@ -31,7 +31,7 @@ NOTATION = r"""
 | $x$ | A level of wear: the threshold in a lifetime, the increment in a likelihood, the jump in a Lévy density |
 | $w$ | The variable of the transform $E\,e^{-wZ(t)}$ |
 | $S_k$ | A sum over one unit's steps. The derivation lists them |
-| $\Phi$, $R$, $\tilde R$ | The normal distribution function, Mills' ratio $R(b) = \Phi(-b)/\varphi(b)$, and $1 - bR(b)$ |
+| $\Phi$, $R$, $\tilde R$ | The normal CDF, Mills' ratio $R(b) = \Phi(-b)/\varphi(b)$, and $1 - bR(b)$ |
 | $G$, $\bar G$ | $G(a, d) = \Phi(-a) - e^{ad + d^2/2}\,\Phi(-a - d)$, and $1 - G$ |
 | $P$, $Q$ | The regularised lower and upper incomplete gamma functions |
 | $B'(a, b, z)$ | The beta-prime distribution function, $I_{z/(1+z)}(a, b)$ |
@@ -47,9 +47,9 @@ def pages(chosen: list[str]) -> Iterator[tuple[str, str]]:
     titles = {name: inspect.cleandoc(module.__doc__).partition("\n")[0].rstrip(".") for name, module in modules.items()}
     contents = "\n".join(f"{number}. [{titles[name]}]({files[name]})" for number, name in enumerate(CHAPTERS, start=1))
     introduction = (
-        "# The formula book\n\nThese are the formulas that symdeg evaluates. Under each are the steps that SymPy took from "
-        "the model's definition, and the numerical check that ends them. `python -m derivations` writes these pages from "
-        "the scripts in [chapters](chapters)."
+        "# The formula book\n\nThese are the formulas that symdeg evaluates. Under each are the steps that SymPy took "
+        "from the model's definition, and the numerical check that ends them. `python -m derivations` writes these "
+        "pages from the scripts in [chapters](chapters)."
     )
     yield "README.md", f"{introduction}\n\n{contents}\n{NOTATION}"
     for name in chosen or CHAPTERS:

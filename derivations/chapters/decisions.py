@@ -1,8 +1,9 @@
 r"""Test plans and burn-in.
 
-A plan's variance is $g^\top I^{-1} g / n$, for the gradient $g$ of the quantile, one unit's information $I$ and $n$ units.
-Equation 4.2 of Qin (2017) divides by $n$ once more. A burn-in cutoff is where the cost's derivative is 0; the roots printed
-under equation 5.15 of Morita (2017) lack a factor of one half. Numbers in these formulas are those of the laser data.
+A plan's variance is $g^\top I^{-1} g / n$, for the gradient $g$ of the quantile, one unit's information $I$ and $n$
+units. Equation 4.2 of Qin (2017) divides by $n$ once more. A burn-in cutoff is where the cost's derivative is 0; the
+roots printed under equation 5.15 of Morita (2017) lack a factor of one half. Numbers in these formulas are those of the
+laser data.
 """
 
 import symdeg as sd

@@ -1,7 +1,7 @@
 """Wiener and geometric Brownian processes.
 
-These can fall, so the lifetime is the first passage and not the tail of $Z(t)$. The passage times to ever higher levels are
-themselves a Lévy process, and its exponent turns out to be an inverse Gaussian one.
+These can fall, so the lifetime is the first passage and not the tail of $Z(t)$. The passage times to ever higher levels
+are themselves a Lévy process, and its exponent turns out to be an inverse Gaussian one.
 """
 
 import symdeg as sd
@@ -22,8 +22,9 @@ def page() -> str:
         ),
         section(
             "Reading error",
-            """Neighbouring increments share a reading, so their covariance is tridiagonal. Factoring it gives independent
-            innovations: $e_j$ of the increments and $g_j$ of the steps' lengths, with the variance $v_j$.""",
+            """Neighbouring increments share a reading, so their covariance is tridiagonal. Factoring it gives
+            independent innovations: $e_j$ of the increments and $g_j$ of the steps' lengths, with the variance
+            $v_j$.""",
             sd.derive(sd.WienerProcess(noise=None)),
             "log_likelihood",
         ),

@@ -1,7 +1,7 @@
 """Intervals.
 
-The generalised pivots are those of Chen and Ye (2018), for any real steps; [the manual](../docs/pivots.md) says how they are
-used.
+The generalised pivots are those of Chen and Ye (2018), for any real steps; [the manual](../docs/pivots.md) says how
+they are used.
 """
 
 import symdeg as sd

@@ -1,7 +1,7 @@
 r"""The inverse Gaussian process.
 
-$Z(t)$ has an inverse Gaussian law with mean $\mathrm{mean} \cdot t$ and shape $\mathrm{shape} \cdot t^2$. The $\eta$ of Morita
-(2017) is $\mathrm{shape} / \mathrm{mean}^2$.
+$Z(t)$ has an inverse Gaussian law with mean $\mathrm{mean} \cdot t$ and shape $\mathrm{shape} \cdot t^2$. The $\eta$ of
+Morita (2017) is $\mathrm{shape} / \mathrm{mean}^2$.
 """
 
 import symdeg as sd

@@ -1,7 +1,7 @@
 r"""Processes stated by their jumps.
 
-A Lévy density $\nu$ gives the exponent $\int_0^\infty (1 - e^{-wx})\,\nu(x)\,dx$. That is a difference of two integrals which
-may both diverge. Its derivative in $w$ is not, and fits a rule.
+A Lévy density $\nu$ gives the exponent $\int_0^\infty (1 - e^{-wx})\,\nu(x)\,dx$. That is a difference of two integrals
+which may both diverge. Its derivative in $w$ is not, and fits a rule.
 """
 
 import symdeg as sd
@@ -30,8 +30,8 @@ def page() -> str:
         ),
         section(
             "A density of your own",
-            """For $a e^{-bx} / x$, two cumulants say which gamma process it would have to be. The exponents agree, so it gets
-            that family's closed forms.""",
+            """For $a e^{-bx} / x$, two cumulants say which gamma process it would have to be. The exponents agree, so
+            it gets that family's closed forms.""",
             sd.derive(sd.LevyProcess.from_levy_density("a*exp(-b*x)/x")),
             "laplace_exponent",
             "lifetime_cdf",

@@ -1,8 +1,8 @@
 """Random effects.
 
-A parameter that is given a law is drawn once for each unit. The lifetime is then the mean of the conditional one, and a unit's
-likelihood is the mean of a function of its sufficient statistics. Three pairs of process and law fit a rule; others are left
-to quadrature.
+A parameter that is given a law is drawn once for each unit. The lifetime is then the mean of the conditional one, and a
+unit's likelihood is the mean of a function of its sufficient statistics. Three pairs of process and law fit a rule;
+others are left to quadrature.
 """
 
 import symdeg as sd

@@ -12,7 +12,8 @@ def page() -> str:
         __doc__,
         section(
             "An inverse Gaussian rate",
-            "The reading $y_j$ at time $t$ is the unit's rate times $t$, plus a normal error. The lifetime is $x$ over the rate.",
+            "The reading $y_j$ at time $t$ is the unit's rate times $t$, plus a normal error. The lifetime is $x$ over "
+            "the rate.",
             sd.derive(sd.RandomRate(sd.laws.InverseGaussian())),
             "lifetime_cdf",
             "log_likelihood",
@@ -26,7 +27,8 @@ def page() -> str:
         ),
         section(
             "Two groups",
-            "Gamma processes that share their rate. A unit stays in its group, so the groups are weighed after its steps are summed.",
+            "Gamma processes that share their rate. A unit stays in its group, so the groups are weighed after its "
+            "steps are summed.",
             sd.derive(sd.Mixture([sd.GammaProcess(rate="rate")] * 2)),
             "lifetime_cdf",
             "log_likelihood",

@@ -1,7 +1,7 @@
 """Several sensors.
 
-The log transform of a weighted sum of independent processes is the sum of theirs (Qin 2017, chapter 2). With a random rate it
-is not proportional to $t$, so such a sum is no Lévy process.
+The log transform of a weighted sum of independent processes is the sum of theirs (Qin 2017, chapter 2). With a random
+rate it is not proportional to $t$, so such a sum is no Lévy process.
 """
 
 import sympy as sp

@@ -1,7 +1,7 @@
 """Shocks.
 
-In Nicholson (2019) each shock ages a unit by a jump that then decays. With a linear hazard and a constant rate of shocks,
-Campbell's theorem gives the survival in closed form.
+In Nicholson (2019) each shock ages a unit by a jump that then decays. With a linear hazard and a constant rate of
+shocks, Campbell's theorem gives the survival in closed form.
 """
 
 import symdeg as sd

@@ -83,7 +83,8 @@ def load(source: str, reading: dict[str, Any]) -> Source:
     if is_file(source) or name not in datasets.CATALOG:
         if not is_file(source):
             raise DataError(
-                f"There is no file {source!r:.200}. Check the path, or name a bundled data set: {', '.join(datasets.CATALOG)}."
+                f"There is no file {source!r:.200}. Check the path, or name a bundled data set: "
+                f"{', '.join(datasets.CATALOG)}."
             )
         return Source(read(source, **options), Path(source).name, None)
     if variant and (name, variant) != ("laser_batch", "repaired"):
@@ -91,7 +92,8 @@ def load(source: str, reading: dict[str, Any]) -> Source:
     paths = datasets.laser_batch(repaired=True) if variant else datasets.CATALOG[name].load()
     if unused := options.keys() - {"start", "direction", "transform", "resolution"}:
         raise DataError(
-            f"--{min(unused).replace('_', '-')} says how to read a file, and {name} is a bundled data set. Leave it out."
+            f"--{min(unused).replace('_', '-')} says how to read a file, and {name} is a bundled data set. Leave it "
+            "out."
         )
     return Source(paths.replace(**options) if options else paths, source, datasets.CATALOG[name])
 

@@ -116,7 +116,10 @@ def _differences(fit: "Fit") -> Finding | None:
     elif allowed:
         detail = "The units wear at different rates, and the model allows for it."
     else:
-        detail = f"The units wear at different rates (p = {p:.1g}), but this model takes them as alike, so it understates early failure."
+        detail = (
+            f"The units wear at different rates (p = {p:.1g}), but this model takes them as alike, so it understates "
+            "early failure."
+        )
     return Finding("differences between units", ratio, p, p >= LEVEL or allowed, detail)
 
 
@@ -128,7 +131,8 @@ def unmodelled_differences(fit: "Fit") -> list[str]:
 def _failures(fit: "Fit", threshold: float | str) -> Finding:
     """The number of failures by the end of the test, against the sum of the units' chances.
 
-    A unit that was taken off test when it failed counts until its fellows' test ended: otherwise the stopping would bias it.
+    A unit that was taken off test when it failed counts until its fellows' test ended: otherwise the stopping would
+    bias it.
     """
     from scipy import stats
 

@@ -31,7 +31,8 @@ def ranked(
     progress: Callable[[str], Any] = lambda name: None,
     **options: Any,
 ) -> tuple[list[Fit], dict[str, str]]:
-    """The fits, best first, and why each other model was left out. Fits with a warning come after all that have none."""
+    """The fits, best first, and why each other model was left out. Fits with a warning come after all that have none.
+    """
     if criterion not in ("aic", "bic"):
         raise ModelError(f"There is no criterion {criterion!r}. Use 'aic' or 'bic'.")
     fits, refused = [], {}
@@ -50,7 +51,8 @@ def ranked(
             f"{next(f.name for f in fits if f.observations == kind)} of the {kind}" for kind in sorted(kinds)
         )
         raise ModelError(
-            f"These likelihoods are of different observations, and can't be ranked: {examples}. Compare each kind apart."
+            f"These likelihoods are of different observations, and can't be ranked: {examples}. Compare each kind "
+            "apart."
         )
     return sorted(fits, key=lambda fit: (bool(fit.warnings), getattr(fit, criterion))), refused
 
@@ -74,7 +76,8 @@ def compare(
     link: str | None = None,
     stress: float | None = None,
 ) -> "pd.DataFrame":
-    """Fit each model that suits the data, and rank them by "aic" or "bic", best first. With a threshold, each has its B10.
+    """Fit each model that suits the data, and rank them by "aic" or "bic", best first. With a threshold, each has its
+    B10.
 
     By default these are the named models of the increments, each on a linear and on a power-law clock.
     `attrs["left_out"]` says why a model is absent.

@@ -22,8 +22,8 @@ def ranges(form: ProcessForm, free: Sequence[sp.Symbol]) -> tuple[Array, Array]:
 
 
 class Coordinates:
-    """0 is the origin's values. A positive parameter moves by its logarithm, a share by its logit, and a real one in units
-    of its `scale`.
+    """0 is the origin's values. A positive parameter moves by its logarithm, a share by its logit, and a real one in
+    units of its `scale`.
 
     When a clock's parameter moves, a rate per unit of that clock must move with it by many orders of magnitude. So each
     parameter is multiplied by the clock's reading at the `horizon`, to its `power`, before it is mapped.

@@ -67,7 +67,8 @@ class Search:
         if timing and steps.stress is not None:
             self._horizon["stress"] = float(steps.stress.mean())
         self.starts = self._starts(evidence)
-        # A real parameter moves in units of its size, or of how far it moves when the mean wear is off by its own noise.
+        # A real parameter moves in units of its size, or of how far it moves when the mean wear is off by its own
+        # noise.
         start, noise = self._vector(self.starts[0]), np.sqrt(evidence.variance() * evidence.duration)
         self._scales, self._powers = np.abs(start), np.zeros(len(free))
         if not all(symbol.is_positive for symbol in free):
@@ -135,8 +136,8 @@ def maximum_likelihood(search: Search, starts: Sequence[Mapping[str, float]] | N
     warnings = []
     if unbounded:
         warnings.append(
-            f"The estimate of {' and '.join(unbounded)} is on a boundary, or the data can't tell it: {search.form.boundary}. "
-            "It has no standard error. Fit a simpler model."
+            f"The estimate of {' and '.join(unbounded)} is on a boundary, or the data can't tell it: "
+            f"{search.form.boundary}. It has no standard error. Fit a simpler model."
         )
     elif not (best.converged and concave):
         warnings.append("The search did not converge, so these are not the best estimates. Fit a simpler model.")

@@ -44,8 +44,8 @@ def fit(
     takes the options `grid` and `weights`.
 
     `link` is "arrhenius", "power" or "exponential", for an accelerated test; the other parameters are then those at the
-    lowest tested stress. `rounded` says whether to treat the readings as rounded to the gauge's resolution. Left out, they
-    are if the model wears at every step and yet a step is flat.
+    lowest tested stress. `rounded` says whether to treat the readings as rounded to the gauge's resolution. Left out,
+    they are if the model wears at every step and yet a step is flat.
     """
     result = quiet_fit(paths, model, method, fixed, link, rounded, **options)
     for message in result.warnings:
@@ -112,7 +112,10 @@ def _gauge(paths: Paths, process: Process, rounded: bool | None) -> Gauge | None
     if not (needed or rounded):
         return None
     if rounded is False or not paths.resolution:
-        cause = f"The signal is flat at {paths.describe_steps(steps.dy == 0)}, and this model wears at every step. " * needed
+        cause = (
+            f"The signal is flat at {paths.describe_steps(steps.dy == 0)}, and this model wears at every step. "
+            * needed
+        )
         raise DataError(
             f"{cause}Give the gauge's step as resolution= (--resolution), so that the readings are treated as rounded, "
             "or fit a 'wiener' or 'rate' model."
@@ -130,11 +133,18 @@ def _check_suits(paths: Paths, process: Process, free: list[Any], method: str = 
         )
     if free and paths.n_units < 2 and not additive:
         raise DataError("One unit can't show how units differ. Give more units, or fit 'gamma', 'ig' or 'wiener'.")
-    if isinstance(process, Accelerated) and process._form.coefficient.has(*free) and np.ptp(np.asarray(steps.stress)) == 0:
-        raise DataError("All readings are at one stress, so its effect can't be told. Add a stress, or hold it with fixed=.")
+    if (
+        isinstance(process, Accelerated)
+        and process._form.coefficient.has(*free)
+        and np.ptp(np.asarray(steps.stress)) == 0
+    ):
+        raise DataError(
+            "All readings are at one stress, so its effect can't be told. Add a stress, or hold it with fixed=."
+        )
     if isinstance(paths, Paths) and not form.dips(process._values) and steps.dy.min() < 0:
         dips = steps.dy < 0
         raise DataError(
             f"This model only wears one way, but the signal dips at {np.count_nonzero(dips)} of {len(steps)} steps: "
-            f"{paths.describe_steps(dips)}. Correct those readings, or fit a 'wiener' or 'rate' model, which allows dips."
+            f"{paths.describe_steps(dips)}. Correct those readings, or fit a 'wiener' or 'rate' model, which allows "
+            "dips."
         )

@@ -35,7 +35,8 @@ def _has_bessel(expr: sp.Expr) -> bool:
 def posterior(
     conditional: sp.Expr, symbol: sp.Symbol, law: LawForm, at: Point, units: int
 ) -> tuple[Array, Array, Array]:
-    """For each unit: nodes for an effect, their posterior weights, and the log-likelihood with the effect averaged out."""
+    """For each unit: nodes for an effect, their posterior weights, and the log-likelihood with the effect averaged out.
+    """
     spread = law.spread(symbol, sp.S.Zero if symbol.is_positive else -sp.oo)
 
     def joint(u: Array) -> tuple[Array, Array]:
@@ -72,8 +73,8 @@ class Objective:
         terms, latent = self.likelihood.terms, self.likelihood.latent
         if len(latent) > 1 or any(term.has(symbol) for term in terms for symbol, _ in self.likelihood.effects):
             raise NotAvailableError(
-                "This random parameter doesn't separate from the data in the likelihood. Make the rate, the mean or the "
-                "drift random instead, or fit with method='gmm'."
+                "This random parameter doesn't separate from the data in the likelihood. Make the rate, the mean or "
+                "the drift random instead, or fit with method='gmm'."
             )
         pooled = self.likelihood.additive and not by_unit
         self._offsets = np.array([0, len(steps)]) if pooled else steps.offsets
@@ -126,7 +127,8 @@ class Objective:
         return at, derivatives
 
     def _narrow(self, at: Point) -> bool:
-        """As an effect's law narrows, the derivatives of its Bessel form cancel, and quadrature is the more accurate."""
+        """As an effect's law narrows, the derivatives of its Bessel form cancel, and quadrature is the more accurate.
+        """
         if len(self.likelihood.effects) != 1 or not _has_bessel(self.likelihood.total.expr):
             return False
         ((_, law),) = self.likelihood.effects

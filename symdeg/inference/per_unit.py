@@ -35,8 +35,8 @@ def fit_units(
 ) -> UnitFits:
     """Fit each unit alone. With ten steps a unit this overstates a gamma shape by over half: prefer one pooled `fit`.
 
-    `clock` says how each unit's clock is estimated first: by "least-squares" or "ml". Left out, the method's own way is used.
-    `trim` values are dropped from each end of each parameter.
+    `clock` says how each unit's clock is estimated first: by "least-squares" or "ml". Left out, the method's own way is
+    used. `trim` values are dropped from each end of each parameter.
     """
     import pandas as pd
 
@@ -60,5 +60,8 @@ def fit_units(
         rows.append(result.params | held)
     estimates = pd.DataFrame(rows, index=pd.Index(paths.units, name="unit"))
     kept = np.sort(estimates.to_numpy(), axis=0)[trim : len(rows) - trim]
-    trimmed = pd.DataFrame({"mean": kept.mean(axis=0), "sd": kept.std(axis=0, ddof=1) if len(kept) > 1 else np.nan}, index=estimates.columns)
+    trimmed = pd.DataFrame(
+        {"mean": kept.mean(axis=0), "sd": kept.std(axis=0, ddof=1) if len(kept) > 1 else np.nan},
+        index=estimates.columns,
+    )
     return UnitFits(estimates, trimmed, process.subs(trimmed["mean"].to_dict()))

@@ -135,7 +135,9 @@ class Fit:
                 return FittedLifetime(self, life, threshold)
         if stress is not None:
             life = self._accelerated().lifetime(wear_threshold(self.paths, threshold), method, stress=stress, **options)
-            life.notes += (self._accelerated()._extrapolation(stress, np.unique(np.asarray(self.paths.steps.stress)).tolist()),)
+            life.notes += (
+                self._accelerated()._extrapolation(stress, np.unique(np.asarray(self.paths.steps.stress)).tolist()),
+            )
             return FittedLifetime(self, life, threshold)
         return FittedLifetime(
             self, self.model.lifetime(wear_threshold(self.paths, threshold), method, **options), threshold
@@ -156,7 +158,9 @@ class Fit:
         return remaining_life(self, unit, threshold, **options)
 
     def unit_effects(self) -> "pd.DataFrame":
-        """What each unit's path says of it: the posterior mean and sd of its random parameter, or its group probabilities."""
+        """What each unit's path says of it: the posterior mean and sd of its random parameter, or its group
+        probabilities.
+        """
         return units.unit_effects(self.model, self.paths)
 
     def residuals(self) -> "pd.DataFrame":
@@ -179,7 +183,8 @@ class Fit:
             [
                 f"{self.name} fitted by {self.method} to {self.paths.n_units} units, {len(self.paths.steps)} steps",
                 *(f"  {name:<{width}}  {value:<12.6g} se {se[name]:.3g}" for name, value in self.params.items()),
-                f"  log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f} (n = {self.bic_sample_size})",
+                f"  log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f} (n = "
+                f"{self.bic_sample_size})",
                 *(f"  Warning: {message}" for message in (*self.warnings, *checking.unmodelled_differences(self))),
             ]
         )
@@ -214,3 +219,9 @@ class FittedLifetime(Lifetime):
         from symdeg.inference.intervals import lifetime_interval
 
         return lifetime_interval(self, quantity, at, level, method, side, rng, **options)
+
+    def prediction_interval(self, level: float = 0.9, rng: Random = 0) -> tuple[float, float]:
+        """Where one unit's failure will fall. Unlike two quantiles, it allows for the error of the estimates."""
+        from symdeg.inference.intervals.prediction import prediction_interval
+
+        return prediction_interval(self, level, rng)

@@ -1,9 +1,9 @@
 """The likelihood of readings that a gauge has rounded, so that some steps are flat.
 
-A level lies anywhere within its cell, so a true step y is recorded as d with the probability max(0, 1 - |y - d| / δ), for a
-gauge step δ. The chance of d is then the mean, over u from 0 to δ, of P(d - δ + u < y < d + u). It is divided by δ to be on
-the scale of a density, which it equals for a step of many gauge steps. Neighbouring steps share a rounding error, which
-this leaves out: the estimates are consistent, but not quite the most efficient.
+A level lies anywhere within its cell, so a true step y is recorded as d with the probability max(0, 1 - |y - d| / δ),
+for a gauge step δ. The chance of d is then the mean, over u from 0 to δ, of P(d - δ + u < y < d + u). It is divided by
+δ to be on the scale of a density, which it equals for a step of many gauge steps. Neighbouring steps share a rounding
+error, which this leaves out: the estimates are consistent, but not quite the most efficient.
 """
 
 from collections.abc import Mapping, Sequence
@@ -52,7 +52,8 @@ class Gauge(NamedTuple):
 
 
 def without_flats(steps: Steps) -> Steps:
-    """Each flat step joined to the next that isn't, or else to the last: what inspections only then would have shown."""
+    """Each flat step joined to the next that isn't, or else to the last: what inspections only then would have shown.
+    """
     moved, last = steps.dy != 0, steps.offsets[1:] - 1
     final = np.maximum.reduceat(np.where(moved, np.arange(len(steps)), -1), steps.offsets[:-1])
     moved[final[final >= 0]] = False
@@ -96,7 +97,9 @@ class RoundedObjective:
     def _steps_given(
         self, own: UnitLikelihood, tails: tuple[sp.Expr, ...], at: Point, symbols: tuple[sp.Symbol, ...]
     ) -> Array:
-        """Each step's log-likelihood and its derivatives. An effect in `at` has a row for each node and a column for each step."""
+        """Each step's log-likelihood and its derivatives. An effect in `at` has a row for each node and a column for
+        each step.
+        """
         density = own.conditional.xreplace(dict(zip(own.sums, own.terms, strict=True)))
         found = np.array(np.broadcast_arrays(*with_gradient((density,), symbols)(at)))
         near, width = self._near, self._width[self._near]

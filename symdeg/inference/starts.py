@@ -16,7 +16,9 @@ from symdeg.symbolic.compiling import compiled
 def least_squares_clock(
     clock: sp.Expr, steps: Steps, fixed: Mapping[str, float], free: Sequence[sp.Symbol], precise: bool = False
 ) -> dict[str, float]:
-    """The clock's parameters for which a multiple of it is nearest to the readings. Only `precise` ones use every reading."""
+    """The clock's parameters for which a multiple of it is nearest to the readings. Only `precise` ones use every
+    reading.
+    """
     values = {symbol.name: float(bool(symbol.is_positive)) for symbol in free}
     if not free:
         return values

@@ -1,6 +1,7 @@
 """Accelerated tests: a stress makes time run faster, by a factor that a link gives.
 
-Under stepped stress a unit's exposure is the sum of its times, each multiplied by its factor (Nelson's cumulative exposure).
+Under stepped stress a unit's exposure is the sum of its times, each multiplied by its factor (Nelson's cumulative
+exposure).
 """
 
 import math
@@ -137,7 +138,10 @@ class AcceleratedForm(ProcessForm):
 
     def describe(self, values: Mapping[str, float]) -> str:
         coefficient = show(self.coefficient, values)
-        return f"Accelerated({self.base.describe(values)}, {self.link!r}, coefficient={coefficient}, reference={self.reference:g})"
+        return (
+            f"Accelerated({self.base.describe(values)}, {self.link!r}, coefficient={coefficient}, "
+            f"reference={self.reference:g})"
+        )
 
 
 class Accelerated(Process):
@@ -197,7 +201,9 @@ class Accelerated(Process):
     def simulate(
         self, times: ArrayLike, units: int = 1, rng: Random = None, *, stress: ArrayLike | None = None
     ) -> Paths:
-        """`stress` is one number, one for each unit, or a table with a column for each step and one row, or one for each unit."""
+        """`stress` is one number, one for each unit, or a table with a column for each step and one row, or one for
+        each unit.
+        """
         values, grid, generator = self._numbers("Simulation"), reading_times(times), np.random.default_rng(rng)
         given = check_stress(self._form.link, self._form.reference if stress is None else stress)
         shape = whole(units, "units"), grid.size - 1
@@ -205,8 +211,8 @@ class Accelerated(Process):
             table = np.broadcast_to(given[:, None] if given.ndim == 1 else given, shape)
         except ValueError:
             raise ModelError(
-                f"stress has the shape {given.shape}, for {shape[0]} units and {shape[1]} steps. Give one for each unit, or "
-                "[[one for each step]]."
+                f"stress has the shape {given.shape}, for {shape[0]} units and {shape[1]} steps. Give one for each "
+                "unit, or [[one for each step]]."
             ) from None
         unit, time = np.repeat(np.arange(1, shape[0] + 1), grid.size), np.tile(grid, shape[0])
         design = Paths(unit, time, time, stress=np.hstack([table[:, :1], table]).ravel())
@@ -227,8 +233,9 @@ class Accelerated(Process):
             else ""
         )
         return (
-            f"The stress {stress:g} is outside the tested range, {low:g} to {high:g}{reach}. The {self._form.link} link, which no "
-            f"reading there can check, makes life {self.acceleration_factor(nearest, stress):.3g} times as long as at {nearest:g}."
+            f"The stress {stress:g} is outside the tested range, {low:g} to {high:g}{reach}. The {self._form.link} "
+            f"link, which no reading there can check, makes life {self.acceleration_factor(nearest, stress):.3g} times "
+            f"as long as at {nearest:g}."
         )
 
 

@@ -42,7 +42,8 @@ def read_clock(clocks: Sequence[sp.Expr], steps: Steps, values: Point) -> tuple[
     for name, expr in paces.items():
         with np.errstate(all="ignore"):
             pace = compiled(expr).one({**values, STRESS.name: steps.stress})
-            # The exposure is the present pace times the time, corrected for each change of pace: exact at a constant stress.
+            # The exposure is the present pace times the time, corrected for each change of pace: exact at a constant
+            # stress.
             changes = (np.roll(pace, 1, axis=-1) - pace) * steps.begin
             changes[..., steps.offsets[:-1]] = 0.0
             total = np.cumsum(changes, axis=-1)

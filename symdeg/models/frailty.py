@@ -122,7 +122,10 @@ class FrailtyForm(ProcessForm):
         def posterior() -> Derivation:
             n = parameter("n")
             general = self.moment(n)
-            action = "Divide the moment of order n - 1 by that of order n: n is the number of steps, and w their total hazard"
+            action = (
+                "Divide the moment of order n - 1 by that of order n: n is the number of steps, and w their total "
+                "hazard"
+            )
             return general.then(action, lambda moment: moment.xreplace({n: n - 1}) / moment)
 
         return {
@@ -161,10 +164,12 @@ class FrailtyForm(ProcessForm):
     def notes(self, values: Point, method: str) -> tuple[str, ...]:
         if method == "single-increment":
             return (
-                "This takes all wear as one increment (Morita's formula 4.7). It is not the lifetime of the fitted paths.",
+                "This takes all wear as one increment (Morita's formula 4.7). It is not the lifetime of the fitted "
+                "paths.",
             )
         return (
-            f"The inspection step, {self.step:g}, is part of the model: at another step the same parameters give another lifetime.",
+            f"The inspection step, {self.step:g}, is part of the model: at another step the same parameters give "
+            "another lifetime.",
         )
 
     def walk(self, values: Point, units: int, rng: np.random.Generator) -> Walk:
@@ -210,10 +215,12 @@ class FrailtyForm(ProcessForm):
 
 
 class Frailty(Process):
-    """Each unit has a frailty z, and each of its increments has the survival function of the process's, to the power 1/z.
+    """Each unit has a frailty z, and each of its increments has the survival function of the process's, to the power
+    1/z.
 
-    `law` is "gamma" or "ig", with mean 1 and the given `variance`, or any law from `symdeg.laws`. The increments don't add
-    up to a law of the same kind, so the `step` between inspections is part of the model. A fit takes it from the data.
+    `law` is "gamma" or "ig", with mean 1 and the given `variance`, or any law from `symdeg.laws`. The increments don't
+    add up to a law of the same kind, so the `step` between inspections is part of the model. A fit takes it from the
+    data.
     """
 
     _form: FrailtyForm

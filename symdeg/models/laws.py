@@ -4,7 +4,7 @@ A parameter that is left out is a symbol: something to derive with, or to estima
 """
 
 import math
-from functools import lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import sympy as sp
 
 from symdeg.errors import ModelError
 from symdeg.models.law import Law, LawFamily, LawForm
-from symdeg.models.stated import Binder, Parameter
+from symdeg.models.stated import Binder, Parameter, show
 from symdeg.numeric import Array
 from symdeg.symbolic.compiling import Point, compiled
 from symdeg.symbolic.parsing import expression
@@ -161,7 +161,7 @@ class _TypedFamily(LawFamily):
         return _typed, (self.density,)
 
 
-@lru_cache(maxsize=None)  # noqa: UP033  (a family is its identity, so none may be evicted)
+@cache  # a family is its identity, so none may be evicted
 def _typed(density: sp.Expr) -> _TypedFamily:
     symbols = sorted(density.free_symbols - {x}, key=str)
     declared = tuple(Parameter(s.name, 0.0 if s.is_positive else -math.inf) for s in symbols)
@@ -171,22 +171,21 @@ def _typed(density: sp.Expr) -> _TypedFamily:
 
 
 class _TypedForm(LawForm):
+    family: _TypedFamily
+
     def validate(self, values: Point) -> None:
         super().validate(values)
         if any(s.name not in values for slot in self.slots for s in slot.free_symbols):
             return
-        if (
-            compiled(self.family.density.xreplace(self.mapping)).one({**values, "x": np.logspace(-20, 20, 801)}) < 0
-        ).any():  # type: ignore[attr-defined]
+        heights = compiled(self.family.density.xreplace(self.mapping)).one({**values, "x": np.logspace(-20, 20, 801)})
+        if (heights < 0).any():
             raise ModelError(f"{self.describe(values)} is negative for some x > 0. A density must not be.")
         mass = float(np.exp(self.spread(x).log_mass(values).log[0]))
         if not abs(mass - 1) < 1e-6:
             raise ModelError(f"{self.describe(values)} has mass {mass:.6g} on x > 0. Divide it by its integral.")
 
     def describe(self, values: Point) -> str:
-        from symdeg.models.stated import show
-
-        return f"Density({show(self.family.density.xreplace(self.mapping), values)!r})"  # type: ignore[attr-defined]
+        return f"Density({show(self.family.density.xreplace(self.mapping), values)!r})"
 
 
 class Density(Law):

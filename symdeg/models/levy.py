@@ -183,11 +183,16 @@ class LevyForm(ProcessForm):
         return mapped(effects.route(self.resolved(), method, values), {t: self.clock, x: self.signal()[1]})
 
     def notes(self, values: Point, method: str) -> tuple[str, ...]:
-        shares = {s: law.share_below(sp.S.Zero, values) for s, law in self.effects if s.is_positive and law.support[0] == -sp.oo}
+        shares = {
+            s: law.share_below(sp.S.Zero, values)
+            for s, law in self.effects
+            if s.is_positive and law.support[0] == -sp.oo
+        }
         closed = method == "closed" and not (shares and self.tails(True).expr.has(sp.Integral))
         treatment = "keeps them, as the likelihood does" if closed else "leaves them out"
         return tuple(
-            f"The normal law gives a share {share:.1g} of the units a negative {symbol}. The {method} route {treatment}."
+            f"The normal law gives a share {share:.1g} of the units a negative {symbol}. The {method} route "
+            f"{treatment}."
             for symbol, share in shares.items()
             if share > 1e-10
         )
@@ -248,8 +253,8 @@ class LevyForm(ProcessForm):
 class LevyProcess(Process):
     """Any Lévy process, from its Laplace exponent φ(w) as text or SymPy: E exp(-w Z(t)) = exp(-t φ(w)).
 
-    Every other name in it is a parameter. Give those their numbers, or laws, with `subs`. `clock` is a `PowerLaw`, or any
-    expression in t that rises from 0.
+    Every other name in it is a parameter. Give those their numbers, or laws, with `subs`. `clock` is a `PowerLaw`, or
+    any expression in t that rises from 0.
     """
 
     _form: LevyForm
@@ -288,7 +293,8 @@ class LevyProcess(Process):
         form = replace(form, effects=(*form.effects, *binder.effects))
         if not isinstance(form.family, TypedFamily):
             return form
-        # Typed names were derived as positive. A zero or a negative number changes the structure, so it is put in for good.
+        # Typed names were derived as positive. A zero or a negative number changes the structure, so it is put in for
+        # good.
         fixed = {
             s: number(binder.values[s.name])
             for s in form.slots

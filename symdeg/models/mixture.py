@@ -114,7 +114,9 @@ class MixtureForm(ProcessForm):
         return len({derivations.cumulants(group.log_transform(), 1).expr for group in self.groups}) == 1
 
     def ordered(self, values: Mapping[str, float]) -> dict[str, float]:
-        """The same mixture with interchangeable groups ranked by their mean wear, the weakest first; ties, the steadiest."""
+        """The same mixture with interchangeable groups ranked by their mean wear, the weakest first; ties, the
+        steadiest.
+        """
         first = self.groups[0]
         for group in self.groups[1:]:
             mine, theirs = all_symbols(first), all_symbols(group)
@@ -153,9 +155,8 @@ class MixtureForm(ProcessForm):
             rise, variance = np.zeros((2, *np.broadcast_shapes(np.shape(begin), index.shape)))
             for k, own in enumerate(walks):
                 if (mine := member[index] == k).any():
-                    rise[..., mine], variance[..., mine] = own(
-                        *(a[mine] if np.ndim(a) == 1 else a for a in (begin, end)), index[mine]
-                    )
+                    early, late = (times[mine] if np.ndim(times) == 1 else times for times in (begin, end))
+                    rise[..., mine], variance[..., mine] = own(early, late, index[mine])
             return rise, variance
 
         return walk

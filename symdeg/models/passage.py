@@ -34,7 +34,8 @@ def transform_route(transform: Transform, method: str, typical: Point) -> Route:
 
 @lru_cache(maxsize=8)
 def passage_exponent(family: Family) -> Derivation:
-    """The passage times of a continuous process are a Lévy process in the level, with exponent θ: E exp(-w T) = exp(-x θ).
+    """The passage times of a continuous process are a Lévy process in the level, with exponent θ: E exp(-w T) = exp(-x
+    θ).
 
     exp(θ Z(t) + t φ(-θ)) is a martingale. Stopped at the level x it gives φ(-θ) = -w.
     """

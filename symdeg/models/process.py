@@ -278,7 +278,7 @@ class _Threshold:
     def averaged(self, route: Route) -> Route:
         if self.law is not None:
             return Averaged(route, self.law.spread(x, self.floor))
-        return route if self.levels.size == 1 else Enumerated(route, self.levels)
+        return route if self.levels.size == 1 else Enumerated(route, {"x": self.levels})
 
     def draw(self, units: int, rng: np.random.Generator) -> Array:
         return (
@@ -287,7 +287,8 @@ class _Threshold:
 
 
 def derive(model: Any) -> Formulas:
-    """A model's formulas by name. Each is derived when it is first looked up; `.missing` says which it lacks, and why."""
+    """A model's formulas by name. Each is derived when it is first looked up; `.missing` says which it lacks, and why.
+    """
     if not hasattr(model, "_derive"):
         raise ModelError(
             f"derive takes a model, such as GammaProcess() or LevyProcess('a*log(1 + w/b)'), not {model!r:.60}."

@@ -131,8 +131,8 @@ class RateForm(ProcessForm):
 class RandomRate(Process):
     """The wear is rate × t, with the rate drawn for each unit from a law.
 
-    Each reading after the start adds a normal error with mean `bias` and standard deviation `noise`. The lifetime is that of
-    the true wear, and doesn't need them.
+    Each reading after the start adds a normal error with mean `bias` and standard deviation `noise`. The lifetime is
+    that of the true wear, and doesn't need them.
     """
 
     _form: RateForm

@@ -16,7 +16,9 @@ _DEPTH = 200.0  # an increment below exp(-200) times the usual one is 0
 
 
 def draw_increments(route: Route, at: Point, scale: Any, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """Draws of Z(t), for a route whose survival is P(Z(t) < x). Entries of `at` and the rough `scale` broadcast to `shape`."""
+    """Draws of Z(t), for a route whose survival is P(Z(t) < x). Entries of `at` and the rough `scale` broadcast to
+    `shape`.
+    """
     scores, draws = rng.standard_normal(shape).ravel(), np.empty(shape).ravel()
     flat = {name: np.broadcast_to(v, shape).ravel() if np.ndim(v) or name == "t" else v for name, v in at.items()}
     scale = np.broadcast_to(scale, shape).ravel()

@@ -1,7 +1,7 @@
 """Forms, and the things that users state with them: laws, clocks and processes.
 
-A form is a frozen dataclass whose leaves are SymPy expressions. It holds no parameter's value, so it can key a cache, and
-whatever is derived from it serves every model of that structure.
+A form is a frozen dataclass whose leaves are SymPy expressions. It holds no parameter's value, so it can key a cache,
+and whatever is derived from it serves every model of that structure.
 """
 
 import copy
@@ -129,7 +129,8 @@ class Stated:
     _form: Any
     _values: dict[str, float]
     _automatic: frozenset[str]
-    """The names that we gave, which may be changed to keep two parts apart. A user's own name is shared by all parts."""
+    """The names that we gave, which may be changed to keep two parts apart. A user's own name is shared by all parts.
+    """
 
     def _state(self, form: Form, binder: "Binder") -> None:
         # One name is one parameter: if it must be positive anywhere, it is positive everywhere.
@@ -242,16 +243,12 @@ class Binder:
 
     def adopt_all(self, parts: Sequence[Stated], reserved: Sequence[str] = ()) -> tuple[Any, ...]:
         """The forms of several parts. A name that two of them use gets each part's number after it."""
-        names = [name for part in parts for name in {symbol.name for symbol in all_symbols(part._form)}] + list(
-            reserved
-        )
+        names = [*reserved, *(symbol.name for part in parts for symbol in all_symbols(part._form))]
         clashes = {name for name in names if names.count(name) > 1}
-        # Parts that state the same clock run on one clock.
-        clocks = [getattr(node, "clock", None) for part in parts for node in walk(part._form) if hasattr(node, "clock")]
-        if len(set(clocks)) == 1:
-            clashes -= {
-                s.name for s in clocks[0].free_symbols if len({part._values.get(s.name) for part in parts}) == 1
-            }  # type: ignore[union-attr]
+        clocks = {node.clock for part in parts for node in walk(part._form) if hasattr(node, "clock")}
+        if len(clocks) == 1:  # parts that state the same clock run on one clock
+            own = (symbol.name for symbol in clocks.pop().free_symbols)
+            clashes -= {name for name in own if len({part._values.get(name) for part in parts}) == 1}
         mark = "_"
         while any(f"{name}{mark}{i + 1}" in names for name in clashes for i in range(len(parts))):
             mark += "_"

@@ -19,7 +19,6 @@ from symdeg.models.levy import LevyForm
 from symdeg.models.likelihood import UnitLikelihood
 from symdeg.models.process import Process, ProcessForm
 from symdeg.models.stated import Binder, Parameter, Stated, known, parameters, show
-from symdeg.numeric import Array
 from symdeg.passage.addition import Added, Refined
 from symdeg.passage.averages import Averaged
 from symdeg.passage.route import Route, mapped
@@ -77,10 +76,13 @@ class SumForm(ProcessForm):
             raise NotAvailableError(passage.FALLS)
         varying = tuple(effect for part in self.parts for effect in part.effects)
         if method == "convolution":
-            # Two closed laws need one real integral, where their averaged transforms need one at each node of a contour.
+            # Two closed laws need one real integral, where their averaged transforms need one at each node of a
+            # contour.
             added = self._added(values) if varying and len(self.parts) == 2 and not self.falls(values) else None
             if added is None or any(part.tails(True).expr.has(sp.Integral, sp.ceiling) for part in self.parts):
-                raise NotAvailableError("Convolution is for two parts with closed laws and a random effect. Use method='auto'.")
+                raise NotAvailableError(
+                    "Convolution is for two parts with closed laws and a random effect. Use method='auto'."
+                )
             return Refined(added, self.route("inversion", values))
         if single is not None and (method == "closed" or not varying or self.falls(values)):
             return single.route(method, values)
@@ -129,7 +131,7 @@ class SumForm(ProcessForm):
     def walk(self, values: Point, units: int, rng: np.random.Generator) -> Walk:
         walks, weights = [part.walk(values, units, rng) for part in self.parts], compiled(*self.weights)(values)
 
-        def walk(begin: Any, end: Any, index: Any) -> tuple[Array, Any]:
+        def walk(begin: Any, end: Any, index: Any) -> tuple[Any, Any]:
             moves = [(c, *part(begin, end, index)) for part, c in zip(walks, weights, strict=True)]
             return sum(c * rise for c, rise, _ in moves), sum(c**2 * variance for c, _, variance in moves)
 

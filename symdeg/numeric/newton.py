@@ -20,7 +20,7 @@ class Maximum(NamedTuple):
     """Columns: uncorrelated directions, each about one standard error long."""
 
     @property
-    def flat(self) -> Array:
+    def flat(self) -> np.ndarray:
         return np.abs(self.axes).max(axis=0, initial=0) > _FLAT
 
 
@@ -30,7 +30,9 @@ def curvature_axes(f: Function, place: Array, axes: Array, gradient: Array | Non
     Differencing along axes that are already about right keeps the Hessian accurate however correlated the coordinates.
     The differences are central, unless the gradient at the place is given.
     """
-    basis = axes / np.maximum(np.abs(axes).max(axis=0) / 300, 1)  # a flat direction needs a long step to show above rounding
+    basis = axes / np.maximum(
+        np.abs(axes).max(axis=0) / 300, 1
+    )  # a flat direction needs a long step to show above rounding
     if gradient is None:
         changes = [(f(place + 1e-4 * axis)[1] - f(place - 1e-4 * axis)[1]) / 2e-4 for axis in basis.T]
     else:

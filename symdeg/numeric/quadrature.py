@@ -29,9 +29,9 @@ def log_integral(
 ) -> Estimate:
     """For each of `size` problems, the integral from low to high.
 
-    log_integrand(u, index) gives the problems `index` at u, with its own error. Panels start around `centre`, on the given
-    scale, and are halved until their last Chebyshev coefficients are negligible. A peak far narrower than the scale is
-    still found, since its nearest node has the largest logarithm.
+    log_integrand(u, index) gives the problems `index` at u, with its own error. Panels start around `centre`, on the
+    given scale, and are halved until their last Chebyshev coefficients are negligible. A peak far narrower than the
+    scale is still found, since its nearest node has the largest logarithm.
     """
     low, high, centre, scale = (np.broadcast_to(a, size)[:, None] for a in (low, high, centre, scale))
     cuts = np.clip(centre + scale * _CUTS, low, high)

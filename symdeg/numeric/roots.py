@@ -11,8 +11,9 @@ from symdeg.numeric import Array
 def increasing_root(f: Callable[[Array, Any], Array], start: Array, step: float | Array, limit: float = 700.0) -> Array:
     """For each problem, the point in (-limit, limit) at which f rises through 0; infinite if it doesn't there.
 
-    f(u, index) gives the problems `index` at u. It should be of order 1 where it is not small, and may be infinite or jump;
-    NaN counts as below 0. Secant steps are taken while they stay in the bracket and make headway, and bisection otherwise.
+    f(u, index) gives the problems `index` at u. It should be of order 1 where it is not small, and may be infinite or
+    jump; NaN counts as below 0. Secant steps are taken while they stay in the bracket and make headway, and bisection
+    otherwise.
     """
     root = np.array(start, dtype=float)
     index, u = np.arange(root.size), root.copy()

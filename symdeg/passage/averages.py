@@ -1,6 +1,6 @@
 """A route averaged over what varies from unit to unit: a threshold, a parameter, or a group."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import sympy as sp
 from scipy.special import expit, log_expit, logsumexp
 
 from symdeg.numeric import Array
-from symdeg.numeric.logs import Estimate
+from symdeg.numeric.logs import EPS, Estimate
 from symdeg.numeric.quadrature import log_integral
 from symdeg.passage.route import Quantity, Route, Wrapper, from_smaller_tail
 from symdeg.symbolic.compiling import Point, compiled, take
@@ -25,7 +25,7 @@ class Spread(NamedTuple):
     centre: sp.Expr
     scale: sp.Expr
 
-    def place(self, u: Array, at: Point) -> tuple[Array, Array]:
+    def place(self, u: Any, at: Point) -> tuple[Any, Any]:
         """The value that u on the whole line stands for, and log(d value / du). u = 0 is central, and 1 is one scale."""
         low, high, centre, scale = compiled(self.low, self.high, self.centre, self.scale)(at)
         with np.errstate(all="ignore"):
@@ -48,9 +48,10 @@ class Spread(NamedTuple):
         """How far u may go: a factor exp(300) in the value, which leaves its square within a double's range."""
         if self.low == -sp.oo:
             return 1e4
-        return (
-            300 / (self.place(np.float64(1), at)[1] - self.place(np.float64(0), at)[1]) if self.high == sp.oo else 300
-        )
+        if self.high != sp.oo:
+            return 300
+        stretch = self.place(np.float64(1), at)[1] - self.place(np.float64(0), at)[1]
+        return 300 / np.maximum(stretch, 1e-16)  # that of a very narrow law is lost in the subtraction
 
     def log_mass(self, at: Point) -> Estimate:
         """What the cut leaves of the law, for each entry of those arrays in `at` on which it depends."""
@@ -112,20 +113,20 @@ class Weighted(Wrapper):
 
 
 class Enumerated(Wrapper):
-    """The mean of the inner route over a list of thresholds, as when each unit has a start of its own."""
+    """The mean of the inner route over equally likely cases: each unit's own threshold, or draws of the parameters."""
 
-    def __init__(self, inner: Route, thresholds: Array) -> None:
+    def __init__(self, inner: Route, cases: Mapping[str, Array]) -> None:
         super().__init__(inner)
-        self._levels, counts = np.unique(thresholds, return_counts=True)
-        self._log_shares = np.log(counts / counts.sum())[:, None]
+        rows, counts = np.unique(list(cases.values()), axis=1, return_counts=True)
+        self._cases, self._log_shares = dict(zip(cases, rows, strict=True)), np.log(counts / counts.sum())[:, None]
 
     def log(self, quantity: Quantity, at: Point) -> Estimate:
         return from_smaller_tail(quantity, at, self._mean)
 
     def _mean(self, quantity: Quantity, at: Point) -> Estimate:
-        shape = self._levels.size, at["t"].size
-        level, index = np.indices(shape).reshape(2, -1)
-        found = self.inner.log(quantity, {**take(at, index), "x": self._levels[level]})
+        shape = self._log_shares.size, at["t"].size
+        case, index = np.indices(shape).reshape(2, -1)
+        found = self.inner.log(quantity, {**take(at, index), **take(self._cases, case)})
         errors = np.broadcast_to(found.error, found.log.shape).reshape(shape)
         return _blend(found.log.reshape(shape) + self._log_shares, errors)
 
@@ -138,7 +139,8 @@ class Quotient(Route):
     def __init__(self, rate: Spread) -> None:
         self._rate, needed = rate, sp.Min(sp.Max(x / t, rate.low), rate.high)
         self._sides = {"cdf": rate._replace(low=needed), "sf": rate._replace(high=needed)}
-        self._density = compiled(rate.log_density.xreplace({rate.symbol: x / t}) + sp.log(x / t**2), x / t - needed)
+        log = rate.log_density.xreplace({rate.symbol: x / t}) + sp.log(x / t**2)
+        self._density = compiled(log, x / t - needed, *sp.Add.make_args(log))
 
     def log(self, quantity: Quantity, at: Point) -> Estimate:
         return from_smaller_tail(quantity, at, self._share)
@@ -146,7 +148,9 @@ class Quotient(Route):
     def _share(self, quantity: Quantity, at: Point) -> Estimate:
         mass = self._rate.log_mass(at)
         if quantity == "pdf":
-            log, outside = self._density(at)
-            return Estimate(np.where(outside == 0, log, -np.inf) - mass.log, mass.error)
+            log, outside, *terms = self._density(at)
+            log = np.where(outside == 0, log, -np.inf)
+            rounding = np.where(np.isfinite(log), 2 * EPS * sum(map(np.abs, terms)), 0.0)  # the terms may cancel
+            return Estimate(log - mass.log, mass.error + rounding)
         found = self._sides[quantity].log_mass(at)
         return Estimate(found.log - mass.log, found.error + mass.error)

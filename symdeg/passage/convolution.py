@@ -75,7 +75,8 @@ class Convolution(Route):
 
 
 class _Table:
-    """For one set of parameters: both tails of the sum of k steps, at every level up to the threshold and each frailty."""
+    """For one set of parameters: both tails of the sum of k steps, at every level up to the threshold and each frailty.
+    """
 
     def __init__(self, route: Convolution, at: dict[str, float]) -> None:
         self.route, self.at, spread = route, at, route.frailty
@@ -85,7 +86,7 @@ class _Table:
         # The tail of k steps changes over a range of log z of about 1 / sqrt(k).
         span = np.ptp(np.log(spread.place(ends, at)[0]))
         nodes = int(np.clip(max(2 * span * np.sqrt(route.steps + 4), 2.5 * np.ptp(ends)), 41, 500))
-        z, log = spread.log_weight(np.linspace(*ends, nodes), at)
+        z, log = spread.log_weight(np.linspace(ends[0], ends[1], nodes), at)
         self.z, self.weights = z[:, None], np.exp(log - log.max()) / np.exp(log - log.max()).sum()
         self.cells, self.last = 64, int(30 * route.steps) + 30
         while True:
@@ -101,7 +102,7 @@ class _Table:
     def _duration(self, k: int) -> float:
         return float(np.diff(self.route.clock.one({**self.at, "t": self.route.step * np.array([k, k + 1.0])}))[0])
 
-    def _tails_at(self, levels: Array, k: int) -> tuple[Array, Array, Array]:
+    def _tails_at(self, levels: np.ndarray, k: int) -> tuple[Array, Array, Array]:
         hazard, log_density = self.route.plain({**self.at, "x": levels, "dt": self._duration(k)})
         with np.errstate(all="ignore"):
             density = np.nan_to_num(np.exp(log_density + hazard - hazard / self.z) / self.z)

@@ -82,8 +82,8 @@ class Lifetime:
     def error(self, t: ArrayLike, quantity: Quantity = "cdf") -> Any:
         """The route's own estimate of the relative error of "cdf", "sf" or "pdf".
 
-        It is a bound for inversion and quadrature, and one standard error for simulation. It is 0 for a formula, and so it
-        doesn't say how far an approximation is from the truth: `verify` does.
+        It is a bound for inversion and quadrature, and one standard error for simulation. It is 0 for a formula, and so
+        it doesn't say how far an approximation is from the truth: `verify` does.
         """
         if quantity not in ("cdf", "sf", "pdf"):
             raise ModelError(f"There is no error estimate for {quantity!r}. Ask for 'cdf', 'sf' or 'pdf'.")

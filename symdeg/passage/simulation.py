@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from symdeg.numeric import Array
 from symdeg.numeric.logs import Estimate
@@ -11,7 +12,8 @@ from symdeg.passage.route import Quantity, Route
 from symdeg.symbolic.compiling import Point
 
 Walk = Callable[[Any, Any, Any], tuple[Array, Any]]
-"""walk(begin, end, index): the increments of the units `index` between two times, and the variance of their Brownian part.
+"""walk(begin, end, index): the increments of the units `index` between two times, and the variance of their Brownian
+part.
 
 The times are numbers, vectors like the index, or columns with a row for each step.
  Whatever is constant within a unit was drawn beforehand.
@@ -22,7 +24,7 @@ Batch = Callable[[int], tuple[Walk, Array]]
 _STEPS = 160
 
 
-def _crossings(batch: Batch, units: int, grid: Array, rng: np.random.Generator) -> Array:
+def _crossings(batch: Batch, units: int, grid: Array, rng: np.random.Generator) -> np.ndarray:
     """For each unit, the step in which it first crosses; len(grid) - 1 if it doesn't."""
     walk, left = batch(units)
     steps, alive = np.full(units, grid.size - 1), np.arange(units)
@@ -44,8 +46,6 @@ def first_passages(batch: Batch, samples: int, guess: float, rng: np.random.Gene
 
     Two small pilot runs place the times at about even normal scores, so that interpolating between them adds little.
     """
-    from scipy.special import ndtr
-
     grid = np.concatenate([[0.0], guess * 4.0 ** np.arange(-10, 31)])
     for pilot, size in ((1000, 40), (2000, _STEPS)):
         steps = _crossings(batch, pilot, grid, rng)

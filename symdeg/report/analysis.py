@@ -73,8 +73,8 @@ def _check(question: Question) -> None:
         raise ModelError(f"The level is {question.level:g}. Give one between 0 and 1, such as 0.9.")
     if question.link is None and stress is not None and np.ptp(stress) > 0:
         raise DataError(
-            f"The readings were taken at several values of {question.paths.names['stress']!r}. Give --link arrhenius, power "
-            "or exponential and the --use-stress, or --stress none if that column is no stress."
+            f"The readings were taken at several values of {question.paths.names['stress']!r}. Give --link arrhenius, "
+            "power or exponential and the --use-stress, or --stress none if that column is no stress."
         )
     if (question.link is None) != (question.use_stress is None):
         raise ModelError(
@@ -134,8 +134,7 @@ def _summarise(analysis: Analysis) -> None:
         analysis.estimates["mean"] = life.mean()
     options = {"level": question.level, "rng": question.seed}
     try:
-        chosen = {} if analysis.fit is None else {"method": question.interval}
-        analysis.intervals.append(life.conf_int("ppf", 0.1, **options, **chosen))
+        analysis.intervals.append(life.conf_int("ppf", 0.1, method=question.interval, **options))
     except NotAvailableError as reason:
         analysis.warnings.append(f"B10 has no interval. {reason}")
     if analysis.fit is not None and analysis.intervals and analysis.intervals[0].method != "wald":
@@ -144,8 +143,8 @@ def _summarise(analysis: Analysis) -> None:
     last = float(question.paths.time.max())
     if b10 > 3 * last:
         analysis.warnings.append(
-            f"B10 is {number(b10 / last, 2)} times as long as the test. The interval takes the model as right for all that "
-            "time, which the readings can't show."
+            f"B10 is {number(b10 / last, 2)} times as long as the test. The interval takes the model as right for all "
+            "that time, which the readings can't show."
         )
     if analysis.intervals and question.model is None and analysis.fit is not None:
         low, high = analysis.intervals[0]

@@ -30,8 +30,10 @@ def plan_document(
 ) -> Document:
     life = f"the time by which {100 * plan.p:g}% of units fail"
     answer = [
-        f"Test {plan.units} units, and inspect them {plan.inspections} times, {number(plan.spacing * plan.step)} apart.",
-        f"That estimates {life}, about {number(plan.quantile)}, with a standard error of {number(plan.standard_error, 4)}.",
+        f"Test {plan.units} units, and inspect them {plan.inspections} times, {number(plan.spacing * plan.step)} "
+        "apart.",
+        f"That estimates {life}, about {number(plan.quantile)}, with a standard error of "
+        f"{number(plan.standard_error, 4)}.",
     ]
     record: dict[str, Any] = {
         key: getattr(plan, key)
@@ -50,7 +52,8 @@ def plan_document(
     if named is not None:
         record["named"] = {"plan": named, "variance": plan.variance_of(*named), "cost": plan.cost_of(*named)}
         answer.append(
-            f"Your plan {named} costs {number(record['named']['cost'])}, with a variance of {number(record['named']['variance'], 7)}."
+            f"Your plan {named} costs {number(record['named']['cost'])}, with a variance of "
+            f"{number(record['named']['variance'], 7)}."
         )
     if precision is not None:
         record["budget_needed"] = plan.budget_for(relative_error=precision)
@@ -73,7 +76,10 @@ def plan_document(
     ]
     with suppress(SymdegError):
         table = plan.sensitivity()
-        words = "The best plan had each pilot value been 20% off, and the share by which this plan's variance is then higher."
+        words = (
+            "The best plan had each pilot value been 20% off, and the share by which this plan's variance is then "
+            "higher."
+        )
         sections.append(Section("If the pilot is off", [words], Table.of(table.reset_index())))
     sections += [_model(plan), Section("Formulas", formulas=partial(_formulas, plan), brief=False)]
     return Document(f"Test plan from {name}", answer, figures, sections, record)
@@ -82,7 +88,8 @@ def plan_document(
 def policy_document(policy: Policy, name: str, screened: Any = None, reading_error: float = 0) -> Document:
     answer = [
         policy.instruction,
-        f"For {policy.units} units the expected cost is {number(policy.cost)}, against {number(policy.cost_without_burn_in)} without burn-in.",
+        f"For {policy.units} units the expected cost is {number(policy.cost)}, against "
+        f"{number(policy.cost_without_burn_in)} without burn-in.",
     ]
     figures = [
         ("Expected cost", number(policy.cost, 6)),

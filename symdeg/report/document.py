@@ -19,9 +19,7 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, frame: Any) -> "Table":
-        rows = [
-            [cell if isinstance(cell, str) else number(cell) for cell in row] for row in frame.itertuples(index=False)
-        ]
+        rows = [list(map(_cell, row)) for row in frame.itertuples(index=False)]
         return cls([str(name).replace("_", " ") for name in frame.columns], rows)
 
     def numeric(self, column: int) -> bool:
@@ -68,6 +66,12 @@ def number(value: Any, digits: int = 5) -> str:
     if isinstance(value, int | np.integer) or 10**digits <= abs(value) < 1e10:
         return f"{value:,.0f}"
     return f"{value:,.{digits}g}"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, tuple):  # ranges, as pairs of ends
+        return ", ".join(" to ".join(map(number, ends)) for ends in value) or "none"
+    return value if isinstance(value, str) else number(value)
 
 
 def plain(record: Any) -> Any:

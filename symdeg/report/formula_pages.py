@@ -10,12 +10,15 @@ from symdeg.symbolic.typeset import latex
 
 
 def _title(formula: Formula) -> str:
-    return formula.name.replace("_", " ")
+    return formula.name.replace("_", " ").capitalize().replace("cdf", "CDF").replace("um saunders", "um-Saunders")
 
 
 def _working(formula: Formula) -> list[tuple[str, sp.Basic | None]]:
     """Each step's action and result. The check at the end has no result of its own."""
-    return [(step.action, None if step.action.startswith(("Checked", "Not checked")) else step.result) for step in formula.steps]
+    return [
+        (step.action, None if step.action.startswith(("Checked", "Not checked")) else step.result)
+        for step in formula.steps
+    ]
 
 
 def as_text(formulas: Iterable[Formula], steps: bool) -> str:
@@ -37,7 +40,7 @@ def as_latex(formulas: Iterable[Formula], steps: bool) -> str:
     """A fragment for a document that loads amsmath."""
     blocks = []
     for formula in formulas:
-        lines = [rf"\paragraph{{{_tex(_title(formula).capitalize())}}}", rf"\[ {formula.latex()} \]"]
+        lines = [rf"\paragraph{{{_tex(_title(formula))}}}", rf"\[ {formula.latex()} \]"]
         if steps:
             items = (
                 rf"\item {_tex(action)}" + ("" if result is None else rf" \[ {latex(result)} \]")
@@ -56,7 +59,7 @@ def _math(source: str) -> str:
 def as_markdown(formulas: Iterable[Formula], steps: bool, heading: str = "##") -> str:
     blocks = []
     for formula in formulas:
-        blocks += [f"{heading} {_title(formula).capitalize()}", _math(formula.latex())]
+        blocks += [f"{heading} {_title(formula)}", _math(formula.latex())]
         if steps:
             blocks.append("<details><summary>Derivation</summary>")
             for number, (action, result) in enumerate(_working(formula), start=1):

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from symdeg.data.words import shown
 from symdeg.errors import SymdegError
@@ -49,6 +50,8 @@ def lifetime_document(analysis: Analysis, name: str, credit: str = "") -> Docume
     threshold = (
         f"{question.threshold} of the start" if str(question.threshold).endswith("%") else shown(question.threshold)
     )
+    if question.paths.names["value"] != "value" and not str(question.threshold).endswith("%"):
+        threshold = f"{shown(question.paths.names['value'])} = {threshold}"
     answer = [f"One unit in ten is expected to reach {threshold} by {times['b10']}{where}: that is the B10 life."]
     figures = [("B10 life", times["b10"])]
     if np.isinf(analysis.estimates["b10"]):
@@ -83,7 +86,7 @@ def _plots(analysis: Analysis) -> list[Plot]:
             partial(plots.paths, fit or question.paths, question.threshold),
         ),
         Plot(
-            f"The share of units that have failed, with its {100 * question.level:g}% interval at each time.",
+            f"The share of units that have failed, with its {100 * question.level:g}% interval.",
             lambda ax: plots.lifetime(analysis.life, ax, level=question.level, rng=question.seed),
         ),
     ]
@@ -123,7 +126,8 @@ def _model(analysis: Analysis) -> Section:
         )
     if np.isfinite(fit.loglik):
         paragraphs.append(
-            f"Log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f} (sample size {fit.bic_sample_size})."
+            f"Log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f} (sample size "
+            f"{fit.bic_sample_size})."
         )
     rows = [[name, number(value, 6), number(fit.se[name], 3)] for name, value in fit.params.items()]
     return Section(f"Model: {fit.name}", paragraphs, Table(["parameter", "estimate", "standard error"], rows))
@@ -151,20 +155,24 @@ def _ranking(analysis: Analysis) -> list[Section]:
 
 def _legend() -> list[str]:
     return [
-        "These were derived from the model's definition, and the numbers above were computed from them. Q and P are the "
-        "regularised incomplete gamma functions, B′ is the beta-prime distribution function, and K is a Bessel function. "
-        "G(a, d) is Φ(−a) − exp(ad + d²/2) Φ(−a − d), and a bar marks 1 less that. Each S is a sum over a unit's steps."
+        "These were derived from the model's definition, and the numbers above were computed from them. Q and P are "
+        "the regularised incomplete gamma functions, B′ is the beta-prime distribution function, and K is a Bessel "
+        "function. G(a, d) is Φ(−a) − exp(ad + d²/2) Φ(−a − d), and a bar marks 1 less that. Each S is a sum over a "
+        "unit's steps."
     ]
 
 
 def _formulas(fit: Fit) -> Sequence[tuple[str, Formula]]:
     formulas = derive(fit._template)
-    return [(title, formulas[name]) for name, title in _FORMULAS.items() if name in formulas]
+    found = [(title, formulas[name]) for name, title in _FORMULAS.items() if name in formulas]
+    # A line can break only between the terms of a sum. The formula book has those that are too wide for a page.
+    return [(title, f) for title, f in found if max(map(sp.count_ops, sp.Add.make_args(f.expr))) <= 45]
 
 
 def _checks(analysis: Analysis) -> Section:
     paragraphs = [
-        f"{100 * analysis.question.level:g}% interval for B10, by the method {interval.method!r}: {number(interval[0])} to {number(interval[1])}."
+        f"{100 * analysis.question.level:g}% interval for B10, by the method {interval.method!r}: "
+        f"{number(interval[0])} to {number(interval[1])}."
         for interval in analysis.intervals
     ]
     if (check := analysis.check) is not None and check.decided:

@@ -10,6 +10,7 @@ from symdeg.data import Paths
 from symdeg.data.words import shown
 from symdeg.errors import ModelError, SymdegError, SymdegWarning
 from symdeg.inference import checking
+from symdeg.inference.remaining import RemainingLife
 from symdeg.inference.result import Fit
 from symdeg.numeric import Array, Random
 
@@ -74,7 +75,7 @@ def paths(source: Paths | Fit, threshold: Any = None, ax: "Axes | None" = None, 
             own = np.arange(firsts[unit], lasts[unit] + 1)[:: 1 + (lasts[unit] - firsts[unit]) // 500]
             levels = data.to_level(np.append(0, steps.wear[own]), data.starts[unit])
             named = unit == members[0] and (k == 0 or label != "units")
-            style = {"color": _GREY if stresses.size == 1 else colour, "linewidth": 0.8, "alpha": 0.75}
+            style: dict[str, Any] = {"color": _GREY if stresses.size == 1 else colour, "linewidth": 0.8, "alpha": 0.75}
             ax.plot(
                 np.append(steps.begin[own[0]], steps.end[own]),
                 levels,
@@ -104,7 +105,9 @@ def paths(source: Paths | Fit, threshold: Any = None, ax: "Axes | None" = None, 
 def lifetime(
     life: Any, ax: "Axes | None" = None, *, level: float = 0.9, method: str = "auto", rng: Random = 0
 ) -> "Axes":
-    """The share that has failed by each time. One from data also gets its interval at each time, and the observed failures."""
+    """The share that has failed by each time. One from data also gets its interval at each share, and the observed
+    failures.
+    """
     data = getattr(getattr(life, "fit", life.model), "paths", None)
     data = data if isinstance(data, Paths) else None
     ax = _axes(ax, "time" if data is None else data.names["time"], "share failed")
@@ -117,9 +120,7 @@ def lifetime(
         with suppress(SymdegError), warnings.catch_warnings():
             warnings.simplefilter("ignore", SymdegWarning)  # the numbers' own warnings are where the numbers are given
             some = shares[np.unique(np.linspace(0, shares.size - 1, 14).astype(int))]
-            low, high = life.conf_int(
-                "ppf", some, level=level, rng=rng, **({"method": method} if hasattr(life, "fit") else {})
-            )
+            low, high = life.conf_int("ppf", some, level, method, rng=rng)
             ax.fill_betweenx(
                 some,
                 low,
@@ -130,7 +131,12 @@ def lifetime(
                 label=f"{level:.0%} interval",
             )
     observed = data is not None and (data.stress is None or np.ptp(data.stress) == 0)
-    if data is not None and observed and isinstance(life.threshold, str | float | int) and not hasattr(life, "unit"):
+    if (
+        data is not None
+        and observed
+        and isinstance(life.threshold, str | float | int)
+        and not isinstance(life, RemainingLife)
+    ):
         _observed(ax, *data.crossings(life.threshold))
     if times.size and times[-1] > 30 * times[0] > 0:
         ax.set_xscale("log")
@@ -170,7 +176,9 @@ def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
 
 
 def route_errors(model: Any, threshold: Any, ax: "Axes | None" = None, *, points: int = 15) -> "Axes":
-    """Each route's relative error in the smaller tail, against the mpmath reference, from 1e-9 failed to 1e-9 surviving."""
+    """Each route's relative error in the smaller tail, against the mpmath reference, from 1e-9 failed to 1e-9
+    surviving.
+    """
     from scipy.special import ndtr
 
     from symdeg.checks.verdict import verify

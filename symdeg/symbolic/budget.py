@@ -14,7 +14,8 @@ class _Exhausted(BaseException):
 def within_budget(operation: Callable[[], T], calls: int = 1_500_000) -> T | None:
     """The operation's result, or None if it gives up or needs more function calls than allowed.
 
-    Counting calls works in any thread and on any system, as a signal would not, and doesn't depend on the machine's load.
+    Counting calls works in any thread and on any system, as a signal would not, and doesn't depend on the machine's
+    load.
     """
     left = calls
 

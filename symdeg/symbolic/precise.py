@@ -89,8 +89,8 @@ def _integral(expr: sp.Integral) -> Precise:
 def integrate(ctx: Any, f: Callable[[Any], Any], low: Any, high: Any) -> Any:
     """The integral of a function with one main peak, of any place and width.
 
-    mpmath's rule has an absolute tolerance and misses a narrow peak, so we move to a variable on the whole line, find the
-    peak, scale it to 1, and cut the range at distances from it that grow fourfold.
+    mpmath's rule has an absolute tolerance and misses a narrow peak, so we move to a variable on the whole line, find
+    the peak, scale it to 1, and cut the range at distances from it that grow fourfold.
     """
 
     def stretched(u: Any) -> Any:

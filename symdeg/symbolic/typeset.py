@@ -3,11 +3,25 @@
 import re
 
 import sympy as sp
-from sympy.printing.latex import greek_letters_set
+from sympy.printing.latex import LatexPrinter, greek_letters_set
+
+
+class _Printer(LatexPrinter):
+    def _print_loggamma(self, expr: sp.Expr, exp: str | None = None) -> str:
+        call = rf"\log\Gamma\left({self._print(expr.args[0])}\right)"
+        return call if exp is None else rf"\left({call}\right)^{{{exp}}}"
+
+    def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
+        if sp.count_ops(expr.args[0]) < 5:  # a longer one is unreadable as a superscript
+            return super()._print_ExpBase(expr, exp)
+        return self._do_exponent(rf"\exp\left({self._print(expr.args[0])}\right)", exp)
 
 
 def latex(expr: sp.Basic) -> str:
-    return str(sp.latex(expr, symbol_names={symbol: _name(symbol.name) for symbol in expr.atoms(sp.Symbol)}))
+    names = {symbol: _name(symbol.name) for symbol in expr.atoms(sp.Symbol)}
+    # Without a space, the product of two words would read as one word.
+    spaced = any(name.startswith(r"\mathrm") for name in names.values())
+    return str(_Printer({"symbol_names": names, "mul_symbol": r"\, " if spaced else None}).doprint(expr))
 
 
 def _name(name: str) -> str:

@@ -40,7 +40,21 @@ def reports(tmp_path_factory):
     prices = ["--step", 24, "--cost-per-step", 13, "--cost-per-reading", 0.05, "--cost-per-unit", 51]
     costs = ["--cost-false-reject", 65, "--cost-false-accept", 90, "--cost-per-time", 0.0009]
     return {
-        "analyze": write(folder, "analyze", folder / "<i>.csv", "--threshold", 10, "--model", "ig-random"),
+        "analyze": write(
+            folder,
+            "analyze",
+            folder / "<i>.csv",
+            "--unit",
+            1,
+            "--time",
+            2,
+            "--value",
+            3,
+            "--threshold",
+            10,
+            "--model",
+            "ig-random",
+        ),
         "plan": write(tmp_path_factory.mktemp("plan"), "plan", "laser", "--budget", 1250, *prices),
         "burn-in": write(tmp_path_factory.mktemp("burn"), "burn-in", "laser", *costs),
     }

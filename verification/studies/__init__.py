@@ -1,1 +1,2 @@
-"""Simulation studies. Each module has `run(workers)`, which returns its report as Markdown, with its method and seed."""
+"""Simulation studies. Each module has `run(workers)`, which returns its report as Markdown, with its method and seed.
+"""

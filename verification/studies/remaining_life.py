@@ -8,9 +8,10 @@ import symdeg as sd
 from verification.pages import table
 
 SEED, THRESHOLD, TIMES, SEEN = 7, 10, 250.0 * np.arange(1, 17), 8
-CASES = {"gamma-random": 600, "ig-random": 600, "wiener-random": 600, "ig-mixture": 200}
+CASES = {"gamma-random": 1000, "ig-random": 1000, "wiener-random": 1000, "ig-mixture": 300}
 CONFIDENCE_REPLICATIONS = 100
 FINE = 5.0 * np.arange(1, 4001)
+PREDICTED = "history, prediction interval"
 CENTRAL = [0.5, 0.05, 0.95]
 
 
@@ -33,7 +34,13 @@ def predictions(name, model, data, rng):
         "history, fitted": fit.remaining_life(threshold=THRESHOLD, readings=readings),
         "last level only, fitted": fit.lifetime(THRESHOLD - readings[1][-1]),
     }
-    return {label: life.ppf(CENTRAL) - min(left, 2 * FINE[-1]) for label, life in lives.items()}
+    found = {label: life.ppf(CENTRAL) for label, life in lives.items()}
+    # A fit on a boundary has no prediction interval. It counts with its quantiles, since leaving it out would flatter.
+    life = lives["history, fitted"]
+    found[PREDICTED] = (
+        found["history, fitted"] if fit.warnings else np.array([life.median(), *life.prediction_interval(rng=rng)])
+    )
+    return {label: times - min(left, 2 * FINE[-1]) for label, times in found.items()}
 
 
 def confidence(model, data, rng):
@@ -49,7 +56,9 @@ def run(workers):
         found = sd.study(
             partial(design, model),
             estimate=partial(predictions, name, model),
-            truth=dict.fromkeys(["history, true parameters", "history, fitted", "last level only, fitted"], 0),
+            truth=dict.fromkeys(
+                [PREDICTED, "history, true parameters", "history, fitted", "last level only, fitted"], 0
+            ),
             replications=CASES[name],
             rng=SEED,
             workers=workers,
@@ -80,7 +89,7 @@ then followed in steps of 5 h until it reaches {THRESHOLD}. ± is one Monte Carl
 
 The interval runs from `ppf(0.05)` to `ppf(0.95)`, and should hold 90% of the failures. "History" is \
 `fit.remaining_life`.
-"Last level only" treats the unit as a new one with less far to go. The fitted rows take the estimates as the truth.
+"Last level only" treats the unit as a new one with less far to go. The fitted rows take the estimates as the truth, and `prediction_interval` allows for their error.
 
 {table(header, rows)}
 

@@ -7,6 +7,7 @@ from scipy import special
 
 from symdeg.errors import AccuracyWarning, DataError, ModelError, NotAvailableError, warn
 from symdeg.inference.empirical.routes import approximation
+from symdeg.inference.intervals.interval import Interval
 from symdeg.models.process import _Threshold, whole
 from symdeg.models.stated import is_number
 from symdeg.numeric import Array, Random
@@ -45,6 +46,7 @@ class EmpiricalLifetime(Lifetime):
         quantity: str,
         at: Any = None,
         level: float = 0.9,
+        method: str = "auto",
         side: str = "both",
         rng: Random = None,
         *,
@@ -56,6 +58,10 @@ class EmpiricalLifetime(Lifetime):
         """
         if quantity not in ("ppf", "isf", "cdf", "sf", "mean"):
             raise ModelError(f"There is no interval for {quantity!r}. Ask for 'ppf', 'isf', 'cdf', 'sf' or 'mean'.")
+        if method not in ("auto", "unit-bootstrap"):
+            raise ModelError(
+                f"With no model there is no interval by {method!r:.40}. Use 'unit-bootstrap', or fit a model."
+            )
         if side not in ("both", "lower", "upper"):
             raise ModelError(f"side is {side!r}. Use 'both', 'lower' or 'upper'.")
         if not (is_number(level) and 0 < level < 1):
@@ -92,7 +98,9 @@ class EmpiricalLifetime(Lifetime):
                 warn(message, AccuracyWarning)
             limits[0], limits[1] = -np.inf if side == "upper" else limits[0], np.inf if side == "lower" else limits[1]
             low, high = (np.exp if timed else special.ndtr)(limits).reshape(2, *points.shape)
-        return (low, high) if points.ndim else (float(low), float(high))
+            estimate = (np.exp if timed else special.ndtr)(centre).reshape(points.shape)
+        parts: list[Any] = [part if points.ndim else float(part) for part in (low, high, estimate)]
+        return Interval(parts[0], parts[1], parts[2], "unit-bootstrap", level, side)
 
     def _scores(self, route: Route, quantity: str, points: Array, rows: int) -> Array:
         """Log times or normal scores, with a row for each point and a column for each data set."""

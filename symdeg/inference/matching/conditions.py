@@ -15,8 +15,8 @@ RIDGE = 1e-7
 """What is added to the correlations' eigenvalues. Smaller ones are lost in the rounding of the transform."""
 
 
-def default_grid(dy: Array, dt: Array, size: int, finest: float) -> Array:
-    """The w at which log(1 + the squared variation of exp(-w Y)) runs geometrically up to 2.
+def default_grid(dy: Array, dt: Array, size: int, finest: float, most: float) -> Array:
+    """The w at which log(1 + the squared variation of exp(-w Y)) runs geometrically up to `most`.
 
     For nearly normal steps that is w sd up to about 1, and for very skewed ones it spans many powers of ten, as
     the efficient score needs in each case. It uses the data alone, and scales with them. No w sees finer than `finest`.
@@ -28,7 +28,7 @@ def default_grid(dy: Array, dt: Array, size: int, finest: float) -> Array:
     trial = np.geomspace(1e-3 / max(spread, np.abs(dy).max()), top, 120)
     once, twice = (dt.mean() * sample.derivatives(k * trial, 0, 0)[0] for k in (1, 2))
     variation = np.maximum.accumulate(np.maximum(twice - 2 * once, 1e-300))
-    highest = min(2.0, 0.7 * variation[-1])
+    highest = min(most, 0.7 * variation[-1])
     return np.exp(np.interp(np.log(highest * np.geomspace(2e-3, 1, size)), np.log(variation), np.log(trial)))
 
 
@@ -69,7 +69,9 @@ class Conditions:
         self.share = paths.n_units / len(steps) if len(blocks) > 1 else 1.0
         tables, count = [], 0
         for number, (begin, length, dy, unit) in enumerate(blocks):
-            own = default_grid(dy, length, max(10, len(transform.free) + 3), finest) if grid is None else grid
+            # The mean at the last w rests on a share exp(-most) of the spans, and whole paths are few.
+            most = float(np.clip(np.log(dy.size / 10), 0.5, 2.0)) if number else 2.0
+            own = default_grid(dy, length, max(10, len(transform.free) + 3), finest, most) if grid is None else grid
             kinds, group = np.unique(begin * transform.clocked + 1j * length, return_inverse=True)
             each = np.ones(kinds.size, dtype=np.intp)
             tables.append((kinds.real, kinds.imag, np.outer(each, own), number * each, dy, unit, group + count))

@@ -22,7 +22,7 @@ from symdeg.models.levy import LevyForm, LevyProcess
 from symdeg.models.mixture import Mixture, MixtureForm
 from symdeg.models.process import Process
 from symdeg.models.rate import RandomRate, RateForm
-from symdeg.models.stated import Binder, parameters
+from symdeg.models.stated import Form, all_symbols, parameters, walk
 from symdeg.models.sums import Sum, SumForm
 from symdeg.symbolic.parsing import expression
 from symdeg.symbols import t, w, x
@@ -61,8 +61,21 @@ def read_model(entry: Entry) -> Process:
     if kind is LevyProcess:
         kind = next((own for own in kind.__subclasses__() if own.__name__ == form.family.name), kind)
     process, values = object.__new__(kind), {name: held.at(name).number() for name in held.value}
-    process._state(form, Binder(values, frozenset(entry.at("default_names").texts())))
+    _validate(entry, form, values)
+    process._form, process._values, process._automatic = form, values, frozenset(entry.at("default_names").texts())
     return process
+
+
+def _validate(entry: Entry, form: Form, values: dict[str, float]) -> None:
+    """A typed exponent was examined when it was stated. That takes limits in SymPy, too slow to repeat here."""
+    symbols = all_symbols(form)
+    if len({symbol.name for symbol in symbols}) < len(symbols):
+        raise entry.fault("has one name for two parameters")
+    if any(symbol.is_positive and values.get(symbol.name, 1) <= 0 for symbol in symbols):
+        raise entry.fault("holds a number that is out of its range")
+    for node in reversed(list(walk(form))):
+        if isinstance(node, Form) and not isinstance(getattr(node, "family", None), TypedFamily):
+            node.validate(values)
 
 
 def _structure_record(form: Any) -> dict[str, Any]:

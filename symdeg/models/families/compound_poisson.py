@@ -66,7 +66,7 @@ class _RandomJumps(Family):
             )
         totals = np.zeros(counts.size)
         while counts.any():
-            now = np.minimum(counts, max(_MANY // np.count_nonzero(counts), 1))
+            now = np.minimum(counts, 1 + _MANY // int(np.count_nonzero(counts)))
             owner = np.repeat(np.arange(counts.size), now)
             totals += np.bincount(owner, self.jumps.sample(take(given, owner), owner.size, rng), counts.size)
             counts -= now

@@ -22,7 +22,7 @@ class GeometricForm(LevyForm):
     def signal(self) -> tuple[sp.Expr, sp.Expr]:
         return self.start * sp.exp(x), sp.log(x / self.start)
 
-    def likelihood(self) -> UnitLikelihood:
+    def likelihood(self) -> UnitLikelihood:  # type: ignore[override]
         raise NotAvailableError(
             "To fit geometric Brownian motion, read the data with transform='log' and fit 'wiener'."
         )

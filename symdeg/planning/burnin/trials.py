@@ -5,12 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
 
-from symdeg.errors import NotAvailableError
-from symdeg.inference.coordinates import ranges
+from symdeg.inference.intervals.prediction import displaced
 from symdeg.inference.result import Fit
-from symdeg.models.stated import parameters
 from symdeg.numeric import Array
 from symdeg.planning.burnin.problem import Outcome, Performance, Population, Problem
 
@@ -68,25 +65,6 @@ def simulated(
 
 
 def plausible(fit: Fit, draws: int, rng: np.random.Generator) -> list[dict[str, float]]:
-    """Parameters from the fit's normal law, taken in the logit of a share and the logarithm of a positive number.
-
-    A clock's exponent is taken as it is: a change of the unit of time adds a multiple of it to the logarithm of a rate,
-    so the law stays normal.
-    """
-    form, names = fit.model._form, list(fit.params)
-    symbols = {symbol.name: symbol for symbol in parameters(form)}
-    low, high = ranges(form, [symbols[name] for name in names])
-    estimates, errors = np.array(list(fit.params.values())), np.array(list(fit.se.values()))
-    if not (np.isfinite(errors) & (errors > 0)).all():
-        raise NotAvailableError("This fit has no standard errors. Fit by maximum likelihood, with more units.")
-    correlation = fit._estimates.covariance / np.outer(errors, errors)
-    moves = errors * rng.multivariate_normal(np.zeros(len(names)), correlation, draws, method="cholesky")
-    linear = (low < 0) | np.array([form.operational_time().has(symbols[name]) for name in names])
-    with np.errstate(all="ignore"):
-        shares = high * expit(logit(estimates / high) + moves / (estimates * (1 - estimates / high)))
-        drawn = np.where(
-            high < np.inf, shares, np.where(linear, estimates + moves, estimates * np.exp(moves / estimates))
-        )
-    if not (np.isfinite(drawn) & (drawn > low)).all():
-        raise NotAvailableError("The fit is too uncertain for its large-sample law to hold. Fit more units.")
-    return [dict(zip(names, map(float, values), strict=True)) for values in drawn]
+    """Parameters from the fit's normal law."""
+    drawn = displaced(fit, rng.standard_normal((draws, len(fit.params))))
+    return [dict(zip(drawn, map(float, values), strict=True)) for values in zip(*drawn.values(), strict=True)]

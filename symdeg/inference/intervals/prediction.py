@@ -1,0 +1,69 @@
+"""Where one unit's failure will fall, allowing for the error of the estimates as well as for chance."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import expit, logit, stdtrit
+
+from symdeg.errors import ModelError, NotAvailableError
+from symdeg.inference.coordinates import ranges
+from symdeg.inference.intervals import pivots
+from symdeg.models.frailty import Frailty
+from symdeg.models.stated import is_number, parameters
+from symdeg.numeric import Array, Random
+from symdeg.passage.averages import Enumerated
+from symdeg.passage.lifetime import Lifetime
+
+if TYPE_CHECKING:
+    from symdeg.inference.result import Fit, FittedLifetime
+
+_DRAWS = 128
+
+
+def displaced(fit: "Fit", scores: Array) -> dict[str, Array]:
+    """The parameters at rows of uncorrelated scores, moving the logit of a share and the logarithm of a positive
+    number.
+
+    A clock's exponent is taken as it is: a change of the unit of time adds a multiple of it to the logarithm of a rate,
+    so the law stays normal.
+    """
+    form, names = fit.model._form, list(fit.params)
+    symbols = {symbol.name: symbol for symbol in parameters(form)}
+    low, high = ranges(form, [symbols[name] for name in names])
+    estimates, errors = np.array(list(fit.params.values())), np.array(list(fit.se.values()))
+    if not (np.isfinite(errors) & (errors > 0)).all():
+        raise NotAvailableError("This fit has no standard errors. Fit a simpler model, or more units.")
+    moves = errors * (scores @ np.linalg.cholesky(fit._estimates.covariance / np.outer(errors, errors)).T)
+    linear = (low < 0) | np.array([form.operational_time().has(symbols[name]) for name in names])
+    with np.errstate(all="ignore"):
+        shares = high * expit(logit(estimates / high) + moves / (estimates * (1 - estimates / high)))
+        others = np.where(linear, estimates + moves, estimates * np.exp(moves / estimates))
+        drawn = np.where(high < np.inf, shares, others)
+    if not (np.isfinite(drawn) & (drawn > low)).all():
+        raise NotAvailableError("The fit is too uncertain for its large-sample law to hold. Fit more units.")
+    return dict(zip(names, drawn.T, strict=True))
+
+
+def prediction_interval(life: "FittedLifetime", level: float, rng: Random) -> tuple[float, float]:
+    """Quantiles of the lifetime law averaged over the pivots, or else over Student's law around the estimates."""
+    from scipy.stats import qmc
+
+    if not (is_number(level) and 0 < level < 1):
+        raise ModelError(f"The level is {level!r:.40}. Give one between 0 and 1, such as 0.9.")
+    if life.method == "simulation" or isinstance(life.fit.model, Frailty):
+        raise NotAvailableError(
+            "This lifetime is too costly to find again for hundreds of parameter sets. Use ppf, which takes the "
+            "estimates as the truth, or conf_int for a bound on it."
+        )
+    fit, generator = life.fit, np.random.default_rng(rng)
+    if not fit.params:
+        draws: dict[str, Array] = {}
+    elif pivots.available(fit):
+        draws = pivots.parameter_draws(fit, generator)
+    else:
+        count = fit.paths.n_units if fit.model._form.units_differ() else len(fit.paths.steps)
+        uniform = qmc.Sobol(len(fit.params), rng=generator).random(_DRAWS)
+        draws = displaced(fit, stdtrit(max(count - 1, 1), np.vstack([uniform, 1 - uniform])))
+    route = Enumerated(life._route, draws) if draws else life._route
+    low, high = Lifetime(route, life._values, life._guess).ppf([(1 - level) / 2, (1 + level) / 2])
+    return float(low), float(high)
