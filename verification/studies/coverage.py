@@ -13,12 +13,13 @@ SEED, THRESHOLD, TIMES = 5, 10, 250.0 * np.arange(1, 17)
 CASES = [
     ("gamma-random", 15, 1000, ("profile", "wald")),
     ("gamma-random", 5, 150, ("wald",)),
-    *((name, 15, 300, ("wald",)) for name in ("gamma", "ig", "wiener", "ig-random", "wiener-random")),
+    *((name, 15, 2000, ("wald",)) for name in ("gamma", "ig", "wiener")),
+    *((name, 15, 300, ("wald",)) for name in ("ig-random", "wiener-random")),
     ("gamma+power", 15, 200, ("wald",)),
-    ("wiener-random-noise", 15, 25, ("wald",)),
-    ("ig-mixture", 15, 80, ("wald",)),
-    *((name, 15, 30, ("wald",)) for name in ("gamma-mixture", "wiener-mixture", "rate-ig", "rate-gamma")),
-    *((name, 15, 20, ()) for name in ("ig-frailty-gamma", "ig-frailty-ig")),
+    ("wiener-random-noise", 15, 50, ("wald",)),
+    ("ig-mixture", 15, 200, ("wald",)),
+    *((name, 15, 100, ("wald",)) for name in ("gamma-mixture", "wiener-mixture", "rate-ig", "rate-gamma")),
+    *((name, 15, 50, ()) for name in ("ig-frailty-gamma", "ig-frailty-ig")),
 ]
 
 
