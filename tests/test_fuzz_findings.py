@@ -40,6 +40,18 @@ def test_a_finding_is_refused(finding):
     assert judge.verdict(targets.TARGETS[name].harness, data) == "refused"
 
 
+def test_loading_takes_no_limit_of_a_typed_exponent(monkeypatch):
+    """With special functions in the exponent, that took many seconds."""
+    monkeypatch.delattr("sympy.limit")
+    exponent = ["product", ["variable", "w"], ["atan", ["sum", 7, ["variable", "w"]]]]
+    data = saved("exponent", ("model", "structure", "definition"), exponent)
+    assert judge.verdict(targets.saved_fits, data) == "refused"
+
+
+def test_a_law_too_narrow_for_a_double():
+    assert judge.verdict(targets.expressions, b"mig(mean=1/Normal(1e300, 2), shape=5)") == "result"
+
+
 def test_a_long_sum_is_built_once(monkeypatch):
     """Adding term by term took quadratic time."""
     first, second = sd.GammaProcess(1, 2), sd.InverseGaussianProcess(1, 2)

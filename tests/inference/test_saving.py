@@ -203,6 +203,8 @@ CLOCK = ("model", "structure", "clock")
         ("mixture", ("estimates", "weight_1"), 1.5, "out of their range"),
         ("gamma", ("covariance", "matrix"), [[1.0, 2.0], [2.0, 1.0]], "no covariance"),
         ("gamma", ("covariance", "matrix"), [[1.0]], "1 entries in place of 2"),
+        ("fixed-power", ("model", "held", "rate"), -3.0, "out of its range"),
+        ("gamma", CLOCK, ["power", ["variable", "t"], ["real", "rate"]], "one name for two"),
         ("gamma", ("model",), {}, "has no 'structure'"),
         ("gamma", ("warnings",), "text", "not a list"),
         ("gamma", ("readings", "time"), [1.0], "readings are damaged"),
