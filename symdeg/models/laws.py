@@ -180,7 +180,8 @@ class _TypedForm(LawForm):
         heights = compiled(self.family.density.xreplace(self.mapping)).one({**values, "x": np.logspace(-20, 20, 801)})
         if (heights < 0).any():
             raise ModelError(f"{self.describe(values)} is negative for some x > 0. A density must not be.")
-        mass = float(np.exp(self.spread(x).log_mass(values).log[0]))
+        with np.errstate(over="ignore"):
+            mass = float(np.exp(self.spread(x).log_mass(values).log[0]))
         if not abs(mass - 1) < 1e-6:
             raise ModelError(f"{self.describe(values)} has mass {mass:.6g} on x > 0. Divide it by its integral.")
 
