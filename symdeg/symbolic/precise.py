@@ -58,6 +58,20 @@ def precise_function(expr: sp.Expr) -> Precise:
     return lambda ctx, at: operation(ctx, *(part(ctx, at) for part in parts))
 
 
+def _exp(ctx: Any, z: Any) -> Any:
+    """mpmath would take log 2 to as many bits as z has before its point, so past 10**5 of them this is 0 or inf."""
+    if ctx.mag(real := ctx.re(z)) > 100_000:
+        return ctx.zero if real < 0 else ctx.inf
+    return ctx.exp(z)
+
+
+def _power(ctx: Any, base: Any, power: Any) -> Any:
+    if not base and ctx.re(power) < 0:
+        return ctx.inf
+    # A huge power is a whole number, and mpmath would square once for each of its bits.
+    return _exp(ctx, power * ctx.log(base)) if base and 300 < ctx.mag(power) < ctx.inf else base**power
+
+
 def _operation(expr: sp.Expr) -> Callable[..., Any]:
     name = type(expr).__name__
     if expr.is_Add:
@@ -65,7 +79,9 @@ def _operation(expr: sp.Expr) -> Callable[..., Any]:
     if expr.is_Mul:
         return lambda ctx, *factors: ctx.fprod(factors)
     if expr.is_Pow:
-        return lambda ctx, base, power: ctx.inf if not base and ctx.re(power) < 0 else base**power
+        return _power
+    if name == "exp":
+        return _exp
     if isinstance(expr, Special):
         return type(expr).twin
     if name in ("Min", "Max"):
