@@ -1,7 +1,9 @@
 """Lifetimes of things that wear out: derived in SymPy, evaluated in NumPy, checked in mpmath."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from symdeg import symbols
-from symdeg.checks.verdict import Check, verify
 from symdeg.data import Paths, datasets, read
 from symdeg.errors import (
     AccuracyWarning,
@@ -13,14 +15,9 @@ from symdeg.errors import (
     SymdegError,
     SymdegWarning,
 )
-from symdeg.inference.comparison import compare
-from symdeg.inference.empirical.process import EmpiricalProcess
 from symdeg.inference.fitting import fit
-from symdeg.inference.per_unit import fit_units, least_squares_exponent
 from symdeg.inference.result import Fit
-from symdeg.inference.saving import load
 from symdeg.inference.statistics import Statistics
-from symdeg.inference.study import study
 from symdeg.models import laws
 from symdeg.models.accelerated import Accelerated
 from symdeg.models.clocks import PowerLaw
@@ -35,13 +32,39 @@ from symdeg.models.levy import LevyProcess
 from symdeg.models.mixture import Mixture
 from symdeg.models.process import Process, derive
 from symdeg.models.rate import RandomRate
-from symdeg.models.shocks.model import ShockModel
-from symdeg.models.shocks.observed import empirical_cumulative_hazard
 from symdeg.passage.lifetime import Lifetime
-from symdeg.planning.burnin import Policy, burn_in
-from symdeg.planning.plans.plan import Plan, plan_test
-from symdeg.report import plots
 from symdeg.symbolic.formula import Formula
+
+if TYPE_CHECKING:
+    from symdeg.checks.verdict import Check, verify
+    from symdeg.inference.comparison import compare
+    from symdeg.inference.empirical.process import EmpiricalProcess
+    from symdeg.inference.per_unit import fit_units, least_squares_exponent
+    from symdeg.inference.saving import load
+    from symdeg.inference.study import study
+    from symdeg.models.shocks.model import ShockModel
+    from symdeg.models.shocks.observed import empirical_cumulative_hazard
+    from symdeg.planning.burnin import Policy, burn_in
+    from symdeg.planning.plans.plan import Plan, plan_test
+    from symdeg.report import plots
+
+# These are imported when they are first used, so that a first lifetime doesn't wait for them.
+_LATER = {
+    "Check": "checks.verdict",
+    "verify": "checks.verdict",
+    "compare": "inference.comparison",
+    "EmpiricalProcess": "inference.empirical.process",
+    "fit_units": "inference.per_unit",
+    "least_squares_exponent": "inference.per_unit",
+    "load": "inference.saving",
+    "study": "inference.study",
+    "ShockModel": "models.shocks.model",
+    "empirical_cumulative_hazard": "models.shocks.observed",
+    "Policy": "planning.burnin",
+    "burn_in": "planning.burnin",
+    "Plan": "planning.plans.plan",
+    "plan_test": "planning.plans.plan",
+}
 
 __version__ = "0.1.0"
 __all__ = [
@@ -94,3 +117,15 @@ __all__ = [
     "symbols",
     "verify",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("symdeg.report.plots")
+    if name not in _LATER:
+        raise AttributeError(f"module 'symdeg' has no attribute {name!r}")
+    return getattr(import_module(f"symdeg.{_LATER[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

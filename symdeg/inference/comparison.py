@@ -9,7 +9,7 @@ import numpy as np
 from symdeg.data import Paths
 from symdeg.errors import DataError, ModelError, NotAvailableError, SymdegError, SymdegWarning
 from symdeg.inference.catalog import MODELS
-from symdeg.inference.fitting import quiet_fit
+from symdeg.inference.fitting import quiet_fit, require_paths
 from symdeg.inference.result import Fit
 from symdeg.models.process import Process
 
@@ -38,7 +38,9 @@ def ranked(
     fits, refused = [], {}
     # Flat steps without dips are a gauge's rounding, and then every model must be of the rounded readings.
     options.setdefault("rounded", True if paths.steps.dy.min() == 0 and paths.resolution else None)
-    for model in CANDIDATES if models is None else [models] if isinstance(models, str | Process) else models:
+    for model in (
+        CANDIDATES if models is None else [models] if isinstance(models, str) or not np.iterable(models) else models
+    ):
         progress(str(model))
         try:
             fits.append(quiet_fit(paths, model, **options))
@@ -84,16 +86,13 @@ def compare(
     """
     import pandas as pd
 
-    if not isinstance(paths, Paths):
-        raise DataError(
-            f"compare takes Paths, not a {type(paths).__name__}. Get them from symdeg.read or symdeg.Paths."
-        )
+    require_paths(paths, "compare")
     fits, refused = ranked(paths, models, criterion, link=link)
     if threshold is not None:
         fits[0].lifetime(threshold, stress=stress)  # a bad threshold is an error, not a column of NaN
     table = pd.DataFrame(
         {
-            "model": fit.name,
+            "model": repr(fit._template) if fit.name == type(fit._template).__name__ else fit.name,
             "parameters": len(fit.params),
             "loglik": fit.loglik,
             "aic": fit.aic,

@@ -37,18 +37,18 @@ class Coordinates:
         scales: Array,
         powers: Array,
         horizon: Mapping[str, float],
+        first: Mapping[str, float],
     ) -> None:
-        self.names, self._origin, self._scales, self._powers = (
-            [s.name for s in free],
-            {**origin, **horizon},
-            scales,
-            powers,
-        )
+        """`first` are the values at which the scales were taken."""
+        self.names, self._origin, self._powers = [s.name for s in free], {**origin, **horizon}, powers
         self.low, self.high = ranges(form, free)
         self._start = np.array([origin[name] for name in self.names])
         log = sp.log(under_constant_stress(form.operational_time()), evaluate=False)
         self._clock = compiled(log, *(log.diff(symbol) for symbol in free)) if log.has(*free) else None
-        self._reading = self._clock.one(self._origin) if self._clock else 0.0
+        self._reading, scaled_at = (
+            self._clock.one({**at, **horizon}) if self._clock else 0.0 for at in (origin, first)
+        )
+        self._scales = scales * np.exp(powers * (scaled_at - self._reading))
 
     def values(self, z: Array) -> tuple[dict[str, float], Array]:
         """The parameters at z, and their Jacobian."""

@@ -89,7 +89,7 @@ class Search:
     def around(self, values: Mapping[str, float]) -> tuple[Coordinates, Function]:
         """Coordinates centred on the values, and the log-likelihood in them."""
         coordinates = Coordinates(
-            self.form, self.free, {**self.fixed, **values}, self._scales, self._powers, self._horizon
+            self.form, self.free, {**self.fixed, **values}, self._scales, self._powers, self._horizon, self._known
         )
 
         def function(z: Array) -> tuple[float, Array]:

@@ -20,6 +20,11 @@ from symdeg.models.stated import parameters
 METHODS = ("ml", "moments", "gmm")
 
 
+def require_paths(paths: Any, who: str) -> None:
+    if not isinstance(paths, Paths):
+        raise DataError(f"{who} takes Paths, not a {type(paths).__name__}. Get them from symdeg.read or symdeg.Paths.")
+
+
 def template(model: str | Process, fixed: Mapping[str, float] | None = None) -> Process:
     """The model to fit: its symbols are estimated, and its numbers are held."""
     if not isinstance(model, str | Process):
@@ -66,8 +71,8 @@ def quiet_fit(
     if isinstance(paths, Statistics):
         paths._check(template(model, fixed), method, bool(link or rounded))
         paths = cast(Paths, paths)  # they stand in for paths, and refuse whatever needs the readings
-    elif not isinstance(paths, Paths):
-        raise DataError(f"fit takes Paths, not a {type(paths).__name__}. Get them from symdeg.read or symdeg.Paths.")
+    else:
+        require_paths(paths, "fit")
     if method not in METHODS:
         raise ModelError(f"There is no method {method!r}. Use one of {', '.join(METHODS)}.")
     if unknown := options.keys() - (OPTIONS if method == "gmm" else ()):
@@ -83,7 +88,8 @@ def quiet_fit(
         estimates = transform_matching(process, paths, free, **options)
     else:
         estimates = maximum_likelihood(Search(form, paths.steps, held, free, gauge))
-    estimates = estimates._replace(warnings=(*estimates.warnings, *_ignored_stress(paths, process)))
+    doubts = [*form.doubts({**held, **estimates.values}), *_ignored_stress(paths, process)] if free else []
+    estimates = estimates._replace(warnings=(*estimates.warnings, *doubts))
     return Fit(paths, process, estimates, model if isinstance(model, str) else None, method, gauge)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from symdeg.data import Paths
 from symdeg.errors import DataError, FitWarning, ModelError, warn
-from symdeg.inference.fitting import quiet_fit, template
+from symdeg.inference.fitting import quiet_fit, require_paths, template
 from symdeg.inference.starts import least_squares_clock
 from symdeg.models.process import Process
 from symdeg.models.stated import parameters
@@ -26,6 +26,7 @@ class UnitFits(NamedTuple):
 
 def least_squares_exponent(paths: Paths) -> float:
     """The b for which a t**b is nearest to the readings."""
+    require_paths(paths, "least_squares_exponent")
     clock = template("gamma+power")._form.operational_time()
     return least_squares_clock(clock, paths.steps, {}, [clock.exp], precise=True)["exponent"]
 
@@ -40,6 +41,7 @@ def fit_units(
     """
     import pandas as pd
 
+    require_paths(paths, "fit_units")
     if clock not in (None, "ml", "least-squares"):
         raise ModelError(f"There is no way {clock!r} to estimate a clock. Use 'ml' or 'least-squares'.")
     if not isinstance(trim, int) or trim < 0 or paths.n_units <= 2 * trim:

@@ -157,6 +157,10 @@ class Fit:
 
         return remaining_life(self, unit, threshold, **options)
 
+    def mean_crossing(self, threshold: float | str) -> float:
+        """When the mean path, from the units' mean start, reaches a threshold in the data's units."""
+        return self.model.mean_crossing(float(self.paths.distances(threshold).mean()))
+
     def unit_effects(self) -> "pd.DataFrame":
         """What each unit's path says of it: the posterior mean and sd of its random parameter, or its group
         probabilities.

@@ -80,7 +80,7 @@ def solve_targets(targets: Targets, known: Mapping[str, float], free: Sequence[s
             if len(unknown(expr)) == 1 and (root := _root(expr, unknown(expr)[0], value, values)) is not None
         ]
         if not single:
-            values |= _by_least_squares(pending, values, {name for expr, _ in pending for name in unknown(expr)})
+            values |= _by_least_squares(pending, values)
             break
         for name in {name for name, _ in single}:
             roots = np.array([root for other, root in single if other == name])
@@ -101,17 +101,23 @@ def _root(expr: sp.Expr, name: str, target: float, values: Mapping[str, float]) 
         return float(root) if abs(four * one / two**2 - 1) < 1e-9 and 0 < root < np.inf else None
 
 
-def _by_least_squares(targets: Targets, values: Mapping[str, float], unknown: set[str]) -> dict[str, float]:
+def _by_least_squares(targets: Targets, values: Mapping[str, float]) -> dict[str, float]:
     from scipy.optimize import least_squares
 
-    names, function, wanted = sorted(unknown), compiled(*(e for e, _ in targets)), np.array([v for _, v in targets])
+    symbols = sorted({s for expr, _ in targets for s in expr.free_symbols if s.name not in values}, key=str)
+    function, wanted = compiled(*(expr for expr, _ in targets)), np.array([value for _, value in targets])
 
-    def residuals(logs: Array) -> Array:
-        found = np.array(function({**values, **dict(zip(names, np.exp(logs), strict=True))}))
-        return np.nan_to_num(np.arcsinh(found / wanted * 1e6) - np.arcsinh(1e6), nan=100.0)
+    def point(u: Array) -> dict[str, float]:
+        return {s.name: float(np.exp(v) if s.is_positive else v) for s, v in zip(symbols, u, strict=True)}
 
-    best = min(
-        (least_squares(residuals, np.full(len(names), s), bounds=(-90, 90)) for s in (0, -1, -12, 12)),
-        key=lambda r: r.cost,
-    )
-    return dict(zip(names, map(float, np.exp(best.x)), strict=True))
+    def residuals(u: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(
+                np.arcsinh(np.array(function({**values, **point(u)})) / wanted * 1e6) - np.arcsinh(1e6),
+                nan=100.0,
+                posinf=1e3,
+                neginf=-1e3,
+            )
+
+    searches = (least_squares(residuals, np.full(len(symbols), s), bounds=(-90, 90)) for s in (0.1, -1, -12, 12))
+    return point(min(searches, key=lambda search: search.cost).x)

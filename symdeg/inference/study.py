@@ -19,6 +19,7 @@ from symdeg.errors import FitWarning, ModelError, SymdegError, SymdegWarning, wa
 from symdeg.inference import fitting
 from symdeg.models.process import Process, whole
 from symdeg.numeric import Array, Random
+from symdeg.numeric.seeds import generator_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +69,7 @@ def study(
     count = whole(replications, "replications")
     if workers not in (None, -1):
         workers = whole(workers, "workers")
-    entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
+    entropy = generator_of(rng).integers(2**63, size=2).tolist()
     design = _design(model, times, units)
     if estimate is None:
         if fit is None and not isinstance(model, Process):

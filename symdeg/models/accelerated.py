@@ -24,6 +24,7 @@ from symdeg.models.process import Process, ProcessForm, reading_times, whole
 from symdeg.models.rate import RateForm
 from symdeg.models.stated import Binder, Parameter, is_number, parameters, show
 from symdeg.numeric import Array, Random
+from symdeg.numeric.seeds import generator_of
 from symdeg.passage.lifetime import Lifetime, numbers
 from symdeg.passage.simulation import Walk
 from symdeg.symbolic.compiling import Point, compiled
@@ -115,6 +116,9 @@ class AcceleratedForm(ProcessForm):
     def needless(self) -> set[sp.Symbol]:
         return self.base.needless()
 
+    def doubts(self, values: Point) -> list[str]:
+        return self.base.doubts(values)
+
     def likelihood(self) -> UnitLikelihood:
         return self.base.likelihood()
 
@@ -204,7 +208,7 @@ class Accelerated(Process):
         """`stress` is one number, one for each unit, or a table with a column for each step and one row, or one for
         each unit.
         """
-        values, grid, generator = self._numbers("Simulation"), reading_times(times), np.random.default_rng(rng)
+        values, grid, generator = self._numbers("Simulation"), reading_times(times), generator_of(rng)
         given = check_stress(self._form.link, self._form.reference if stress is None else stress)
         shape = whole(units, "units"), grid.size - 1
         try:

@@ -1,6 +1,6 @@
 """Clocks: a process may run on an increasing function of time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,11 +37,12 @@ class PowerLaw(Stated):
         self._state(_PowerForm(t**power), binder)
 
 
-def bind_clock(given: Any, binder: Binder) -> sp.Expr:
+def bind_clock(given: Any, binder: Binder, beside: Sequence[sp.Expr] = ()) -> sp.Expr:
+    """`beside` are the process's own expressions, whose names a power law's automatic one must not take."""
     if given is None:
         return t
     if isinstance(given, PowerLaw):
-        return binder.adopt(given).clock
+        return binder.adopt(given, "clock_{}".format, {s.name for expr in beside for s in expr.free_symbols}).clock
     clock = expression(given, "A clock", [t])
     if not clock.has(t):
         raise ModelError(f"The clock {clock} doesn't depend on t. Give PowerLaw(exponent), or an expression in t.")

@@ -53,12 +53,19 @@ def check_positive(symbol: sp.Symbol, law: LawForm, values: Point) -> None:
         raise ModelError(
             f"{symbol} must be positive, but {below:.0%} of {law.describe(values)} is not. Give another law."
         )
-    if below > 1e-3:
-        warn(
-            f"{symbol} must be positive, but {below:.2%} of {law.describe(values)} is not, so results are uncertain by "
-            "that share of the units. Use a law on positive values.",
-            SymdegWarning,
-        )
+    if message := negative_share(symbol, law, values):
+        warn(message, SymdegWarning)
+
+
+def negative_share(symbol: sp.Symbol, law: LawForm, values: Point) -> str | None:
+    """What to say if a noticeable share of units gets a value that no unit can have."""
+    below = law.share_below(sp.S.Zero, values)
+    if below <= 1e-3:
+        return None
+    return (
+        f"{symbol} must be positive, but {below:.2%} of {law.describe(values)} is not, so results are uncertain by "
+        "that share of the units. Use a law on positive values, as 'gamma-random' does."
+    )
 
 
 @lru_cache(maxsize=512)
@@ -161,6 +168,8 @@ def route(form: "LevyForm", method: str, values: Point) -> Route:
             raise NotAvailableError(f"{reason} Use method='inversion'.") from None
         inner = Closed(cdf.expr, sf.expr)
     elif method == "birnbaum-saunders":
+        if diffusion and form.mean_and_variance(values)[0] <= 0:
+            raise NotAvailableError("The Birnbaum-Saunders approximation needs a positive drift. Use method='closed'.")
         return birnbaum_saunders(log_transform(form), typical)
     else:
         # Inverting for each value of a parameter keeps the far tails. Approximations work on the average.
@@ -189,6 +198,10 @@ def _normal(log: sp.Expr) -> tuple[Route, sp.Expr | None]:
 
 def _transform(form: "LevyForm", diffusion: bool, typical: Point, effects: Effects) -> Transform:
     drift, _, jumps = triplet(form.exponent().expr)
+    if jumps == 0 and not diffusion and not form.effects:
+        raise NotAvailableError(
+            "This process is a pure drift: its life is the threshold over the drift. Add some jumps."
+        )
     if not diffusion:
         return wear_transform(-t * jumps, t * drift, effects)
     if drift.has(*form.bound()) or known(drift, typical) <= 0:  # type: ignore[operator]

@@ -60,6 +60,11 @@ class FrailtyForm(ProcessForm):
                 AccuracyWarning,
             )
 
+    def doubts(self, values: Point) -> list[str]:
+        variance = float(known(self.law.scale / self.law.centre, values) or 0) ** 2
+        cure = "The frailty then stands in for the process's own parameters. Fit a -random model."
+        return [f"The frailty's variance is {variance:.3g} times its squared mean. {cure}"] * (variance > 100)
+
     def operational_time(self) -> sp.Expr:
         return self.base.clock
 

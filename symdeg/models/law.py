@@ -1,6 +1,7 @@
 """A law is stated by its log density alone. Its transform, tails and Fisher information are derived from that."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -13,6 +14,7 @@ from symdeg.models.evidence import Targets
 from symdeg.models.stated import Binder, Form, Parameter, Random, known, show
 from symdeg.numeric import Array
 from symdeg.numeric import Random as Seed
+from symdeg.numeric.seeds import generator_of, shape_of
 from symdeg.passage.averages import Spread
 from symdeg.symbolic import rules
 from symdeg.symbolic.compiling import Point, compiled
@@ -178,6 +180,9 @@ class LawForm(Form):
             return 0.0
         if self.support[1] != sp.oo and known(self.support[1] - floor, values) <= 0:  # type: ignore[operator]
             return 1.0
+        if type(self) is LawForm:
+            with suppress(NotAvailableError):
+                return float(compiled(self.tail(upper=False).expr.xreplace({x: floor})).one(values))
         return max(0.0, float(-np.expm1(self.spread(x, floor).log_mass(values).log[0])))
 
     def targets(self, mean: float, sd: float) -> Targets:
@@ -286,7 +291,7 @@ class Law(Random):
 
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Seed = None) -> Any:
         """Random values."""
-        draws = self._form.sample(self._numbers("Drawing from a law"), size or (), np.random.default_rng(rng))
+        draws = self._form.sample(self._numbers("Drawing from a law"), shape_of(size), generator_of(rng))
         return (1 / draws if self._reciprocal else draws)[()]
 
     def __repr__(self) -> str:

@@ -105,11 +105,17 @@ class LevyForm(ProcessForm):
 
             return recipe
 
+        def birnbaum_saunders() -> Derivation:
+            return derivations.birnbaum_saunders(self.log_transform(clocked=False)).put({x: self.signal()[1]})
+
+        general = derivations.transform_recipes(self.log_transform)
+        if self.falls({}):  # the tail of Z(t) is then no survival
+            del general["saddlepoint_survival"]
         steps = self.log_likelihood if not self.effects else lambda: self.likelihood().derivation()
         return {
             "laplace_exponent": plain(self.exponent),
-            **derivations.transform_recipes(self.log_transform),
-            "birnbaum_saunders": plain(lambda: derivations.birnbaum_saunders(self.log_transform(clocked=False))),
+            **general,
+            "birnbaum_saunders": plain(birnbaum_saunders),
             **derivations.lifetime_recipes(self.tails),
             "log_likelihood": steps,
             "score": lambda: derivations.score(steps(), parameters(self)),
@@ -181,6 +187,10 @@ class LevyForm(ProcessForm):
 
     def route(self, method: str, values: Point) -> Route:
         return mapped(effects.route(self.resolved(), method, values), {t: self.clock, x: self.signal()[1]})
+
+    def doubts(self, values: Point) -> list[str]:
+        found = (effects.negative_share(symbol, law, values) for symbol, law in self.effects if symbol.is_positive)
+        return [message for message in found if message]
 
     def notes(self, values: Point, method: str) -> tuple[str, ...]:
         shares = {
@@ -276,13 +286,13 @@ class LevyProcess(Process):
 
     def _typed(self, family: Family, clock: Any) -> None:
         binder = Binder()
-        self._state(LevyForm(family, family.symbols, (), bind_clock(clock, binder)), binder)
+        self._state(LevyForm(family, family.symbols, (), bind_clock(clock, binder, family.symbols)), binder)
 
     def _member(self, family: Family, given: list[Any], clock: Any) -> None:
         """State a member of a built-in family."""
         binder = Binder()
         slots = binder.slots(family.parameters, given)
-        self._state(LevyForm(family, slots, tuple(binder.effects), bind_clock(clock, binder)), binder)
+        self._state(LevyForm(family, slots, tuple(binder.effects), bind_clock(clock, binder, slots)), binder)
 
     def _rebuilt(self, mapping: Mapping[sp.Symbol, sp.Expr], binder: Binder) -> LevyForm:
         form = substitute(self._form, mapping)
@@ -293,12 +303,16 @@ class LevyProcess(Process):
         form = replace(form, effects=(*form.effects, *binder.effects))
         if not isinstance(form.family, TypedFamily):
             return form
-        # Typed names were derived as positive. A zero or a negative number changes the structure, so it is put in for
-        # good.
+        # A zero or a negative number for a name that was derived as positive changes the structure, and so does a power
+        # of w that makes a drift or a Brownian term. Such a number is put in for good.
+        powers = {
+            p.exp for p in sp.S(form.family.stated_exponent or 0).xreplace(form.mapping).atoms(sp.Pow) if p.base == w
+        }
         fixed = {
             s: number(binder.values[s.name])
             for s in form.slots
-            if s.is_Symbol and s.is_positive and binder.values.get(s.name, 1) <= 0
+            if s.is_Symbol and s.name in binder.values
+            if (s.is_positive and binder.values[s.name] <= 0) or (s in powers and binder.values[s.name] in (1, 2))
         }
         if not fixed:
             return form

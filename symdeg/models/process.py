@@ -19,6 +19,7 @@ from symdeg.models.likelihood import UnitLikelihood
 from symdeg.models.stated import Binder, Form, Stated, is_number, known, parameters, walk
 from symdeg.numeric import Array, Random
 from symdeg.numeric.roots import increasing_root
+from symdeg.numeric.seeds import generator_of
 from symdeg.passage.averages import Averaged, Enumerated
 from symdeg.passage.lifetime import Lifetime, numbers
 from symdeg.passage.route import Route
@@ -62,7 +63,10 @@ class ProcessForm(Form):
         raise NotAvailableError("This model has no Laplace transform that symdeg can derive.")
 
     def mean_path(self) -> sp.Expr:
-        return cumulants(self.log_transform(), 1).expr[0]
+        try:
+            return cumulants(self.log_transform(), 1).expr[0]
+        except NotAvailableError:
+            raise NotAvailableError("This model's mean wear has no formula. Use the median of its lifetime.") from None
 
     def tails(self, failed: bool) -> Derivation:
         """The chance that a unit has, or has not, reached the level x by time t."""
@@ -129,6 +133,10 @@ class ProcessForm(Form):
         """Readings of the wear, which has a row for each time from 0 on."""
         return np.broadcast_to(compiled(self.signal()[0]).one({**values, "x": wear}), wear.shape)
 
+    def doubts(self, values: Point) -> list[str]:
+        """Why estimates with these values are no ordinary result."""
+        return []
+
     def notes(self, values: Point, method: str) -> tuple[str, ...]:
         """What a reader of the lifetime must know."""
         return ()
@@ -176,7 +184,7 @@ class Process(Stated):
         elif method == "auto" or form.falls(values):  # this refuses a passage that simulation can't find exactly either
             route = form.best_route(typical)
         if method == "simulation" or route is None:
-            route = self._simulation(level, whole(samples, "samples"), guess, np.random.default_rng(rng))
+            route = self._simulation(level, whole(samples, "samples"), guess, generator_of(rng))
         else:
             route = level.averaged(route)
         return Lifetime(route, level.values, guess, self, threshold, form.notes(values, route.name))
@@ -193,7 +201,9 @@ class Process(Stated):
     def mean_crossing(self, threshold: float) -> float:
         """The time at which the mean wear reaches the threshold. It is not the mean life, though often near it."""
         values, form = self._numbers("The mean path", self._form.needless()), self._form
-        level = _Threshold(float(numbers(threshold, "The threshold")), form, values)
+        level = _Threshold(threshold, form, values)
+        if "x" not in level.values:
+            raise ModelError("The mean path is held against one level. Give a number as the threshold.")
         mean, wear = compiled(form.mean_path()).one, compiled(form.signal()[1]).one(level.values)
         guess = form.typical_time(level.typical, values)
         if np.isinf(mean({**values, "t": guess})):
@@ -205,7 +215,7 @@ class Process(Stated):
 
     def simulate(self, times: ArrayLike, units: int = 1, rng: Random = None) -> Paths:
         """Paths of independent units, read at time 0 and at the given times."""
-        values, units, generator = self._numbers("Simulation"), whole(units, "units"), np.random.default_rng(rng)
+        values, units, generator = self._numbers("Simulation"), whole(units, "units"), generator_of(rng)
         grid = reading_times(times)
         rise, _ = self._form.walk(values, units, generator)(grid[:-1, None], grid[1:, None], np.arange(units))
         levels = self._form.observe(np.vstack([np.zeros(units), np.cumsum(rise, axis=0)]), values, generator)
@@ -252,7 +262,7 @@ class _Threshold:
         if isinstance(given, Law):
             given._plain("A threshold"), given._numbers("A threshold's law")
             binder = Binder()
-            self.law = binder.adopt(given, "threshold_{}".format)
+            self.law = binder.adopt(given, "threshold {}".format)  # no name in a model's text has a space
             self.values |= binder.values
             below = self.law.share_below(self.floor, self.values)
             if below >= 0.5:
@@ -264,6 +274,8 @@ class _Threshold:
                 warn(f"{message} Use a law on positive values to avoid that.", SymdegWarning)
             self.typical = max(float(known(self.law.centre, self.values) or 0.0), start * 1.01)
             return
+        if isinstance(given, sp.Expr) and given.is_number and given.is_real:
+            given = float(given)
         if not (isinstance(given, tuple) or is_number(given)):
             raise ModelError(f"The threshold is {given!r:.60}. Give a number, or a law from symdeg.laws.")
         self.levels = np.atleast_1d(numbers(given, "The threshold"))

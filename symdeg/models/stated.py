@@ -154,6 +154,8 @@ class Stated:
     def subs(self, given: Mapping[Any, Any] | None = None, /, **named: Any) -> Self:
         """The same with numbers, expressions or laws for some parameters."""
         symbols = {symbol.name: symbol for symbol in parameters(self._form)}
+        if not isinstance(given, Mapping | None):
+            raise ModelError(f"Parameters are given by name, as subs(rate=2) or {{'rate': 2}}, not as {given!r:.40}.")
         binder, mapping = Binder(self._values, self._automatic), {}
         for name, value in ({str(key): value for key, value in (given or {}).items()} | named).items():
             if name not in symbols:
@@ -211,7 +213,7 @@ class Binder:
             if not given.is_number:
                 return parameter(given.name, bool(symbol.is_positive)) if given.is_Symbol else given
         if given is not None:
-            self.values[symbol.name] = float(given)
+            self.values[symbol.name] = float(given) if abs(given) < 1e308 or given != given else math.inf
         self.automatic.add(symbol.name)
         return symbol
 

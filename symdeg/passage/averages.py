@@ -26,7 +26,7 @@ class Spread(NamedTuple):
     scale: sp.Expr
 
     def place(self, u: Any, at: Point) -> tuple[Any, Any]:
-        """The value that u on the whole line stands for, and log(d value / du). u = 0 is central, and 1 is one scale."""
+        """The value that u stands for, and log(d value / du). u = 0 is central, and 1 is one scale."""
         low, high, centre, scale = compiled(self.low, self.high, self.centre, self.scale)(at)
         with np.errstate(all="ignore"):
             if self.low == -sp.oo:

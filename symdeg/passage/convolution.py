@@ -75,8 +75,7 @@ class Convolution(Route):
 
 
 class _Table:
-    """For one set of parameters: both tails of the sum of k steps, at every level up to the threshold and each frailty.
-    """
+    """For one set of parameters: both tails of the sum of k steps, for each frailty and level up to the threshold."""
 
     def __init__(self, route: Convolution, at: dict[str, float]) -> None:
         self.route, self.at, spread = route, at, route.frailty

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from symdeg.errors import AccuracyWarning, ModelError, NotAvailableError, warn
 from symdeg.numeric import Array, Random
 from symdeg.numeric.logs import Estimate
+from symdeg.numeric.seeds import generator_of, shape_of
 from symdeg.passage.route import Quantity, Route, patched
 from symdeg.passage.summaries import moments, quantile_times
 
@@ -21,7 +22,7 @@ def numbers(given: ArrayLike, what: str) -> Array:
         if np.iscomplexobj(given) or given is None:
             raise TypeError
         array = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ModelError(f"{what} must be a real number or an array of them, not {given!r:.60}.") from None
     if np.isnan(array).any():
         raise ModelError(f"{what} contains NaN. Remove it, or give a number in its place.")
@@ -72,7 +73,7 @@ class Lifetime:
         density, survival = self._estimate("pdf", t), self._estimate("sf", t)
         gone = np.isneginf(survival.log)
         size = np.where(gone, 0.0, np.abs(survival.log))  # a difference of two large logarithms
-        self._judge("hazard", np.where(gone, 0.0, density.error + survival.error + 2e-16 * size))
+        self._judge("hazard", survival.error + np.where(gone, 0.0, density.error + 2e-16 * size))
         with np.errstate(invalid="ignore", over="ignore"):
             return np.where(gone, np.inf, np.exp(density.log - survival.log))[()]
 
@@ -112,7 +113,7 @@ class Lifetime:
 
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Random = None) -> Any:
         """Random lifetimes."""
-        return self.isf(1 - np.random.default_rng(rng).random(size))
+        return self.isf(1 - generator_of(rng).random(shape_of(size)))
 
     def _raw(self, quantity: Quantity, times: Array) -> Estimate:
         log, error = np.empty(times.size), np.empty(times.size)
@@ -154,7 +155,7 @@ class Lifetime:
             return
         where = f"{self.method} {what} at {doubtful} of {np.size(error)} points"
         if np.isinf(error).any():
-            message = f"The {where} lies outside its possible range, and was cut off. Use method='auto' there."
+            message = f"The {where} lies where that route fails, and was cut off. Use method='auto' there."
         elif self.method == "simulation":
             message = (
                 f"The {where} has a standard error of up to {np.max(error):.0%}. Raise samples=, or use method='auto'."

@@ -78,7 +78,7 @@ class _Approximation(TransformRoute):
 
 
 class Saddlepoint(_Approximation):
-    """Accurate where survival is small. Early in life it passes 1, and is cut off there with a warning."""
+    """Accurate where survival is small. Where it nears or passes 1 it is cut off, with a warning."""
 
     def __init__(self, transform: Transform, typical: Point, order: int) -> None:
         super().__init__(transform, typical)
@@ -92,6 +92,10 @@ class Saddlepoint(_Approximation):
         saddle = np.exp(increasing_root(excess, np.ones(position.size), 1.0, limit=300)) / position
         point = {"w": saddle, "x": position, **self._derivatives(saddle, at, 2 * self.order)}
         found = self._clipped(compiled(_log_tail(self.order)).one(point))
+        if self.order == 2:
+            # Near the pole at 0 it tends to 0.994, not to 1, so a complement of that size is only the error.
+            spoilt = found.log > np.log(0.98)
+            found = Estimate(np.where(spoilt, 0.0, found.log), np.where(spoilt, np.inf, found.error))
         found.error[np.isinf(saddle)] = 0.0  # the threshold is below every possible value
         return found if quantity == self.transform.below else Estimate(complement(found).log, found.error)
 
@@ -130,4 +134,7 @@ class LugannaniRice(_Approximation):
         solved = np.abs(excess(root, slice(None))) < 1e-3
         # As a heavy tail's saddlepoint nears its end at 0, the correction blows up and gives false quantiles.
         solved &= (edge < 0) | (side * gap * np.exp(-r * r / 2) < 0.3 * np.sqrt(2 * np.pi))
-        return Estimate(np.where(solved, found.log, np.nan), found.error)
+        # At a steep edge the saddlepoint exists, but may be nearer to it than a double can tell: the tail is then tiny.
+        steep = ~solved & (edge < 0) & ~np.isfinite(self._slope(edge, at))
+        lost = np.where(steep, 0.0 if quantity == self.transform.below else -np.inf, np.nan)
+        return Estimate(np.where(solved, found.log, lost), np.where(steep, np.inf, found.error))

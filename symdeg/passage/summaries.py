@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 from scipy.special import ndtri_exp
 
 from symdeg.numeric import Array
@@ -11,6 +12,9 @@ from symdeg.numeric.quadrature import log_integral
 from symdeg.numeric.roots import increasing_root
 from symdeg.passage.route import Quantity, Route, patched
 from symdeg.symbolic.compiling import Point, take
+
+_SCAN = np.sinh(np.linspace(-6, 6, 49)) / 20
+_CHEBYSHEV = (1 - np.cos(np.linspace(0, np.pi, 16))) / 2
 
 
 def _log(route: Route, quantity: Quantity, at: Point, times: Array) -> Estimate:
@@ -25,13 +29,15 @@ def quantiles(route: Route, tail: Quantity, log_p: Array, at: Point, guess: Any,
     """
     sign, guess = (1 if tail == "cdf" else -1), np.broadcast_to(guess, log_p.shape)
     target = np.arcsinh(ndtri_exp(log_p))
-    error, undefined = np.zeros(log_p.size), np.zeros(log_p.size, dtype=bool)
+    error, sides, undefined = np.zeros(log_p.size), np.zeros((2, log_p.size)), np.zeros(log_p.size, dtype=bool)
 
     def excess(u: Array, index: Any) -> Array:
         with np.errstate(over="ignore"):
             found = _log(route, tail, take(at, index), guess[index] * np.exp(u))
         value = sign * (np.arcsinh(ndtri_exp(found.log)) - target[index])
-        error[index] = found.error
+        # A root at a jump, where a route is cut off, has the worse error of its two sides.
+        sides[(value >= 0).astype(int), np.arange(log_p.size)[index]] = found.error
+        error[index] = np.where(np.abs(value) < 1e-6, found.error, sides[:, index].max(axis=0))
         undefined[index] = np.where(value >= 0, undefined[index] & (value > 1e-8), np.isnan(value))
         return value
 
@@ -39,20 +45,32 @@ def quantiles(route: Route, tail: Quantity, log_p: Array, at: Point, guess: Any,
     return Estimate(np.where(undefined, np.nan, root), error)
 
 
+def _interpolated(route: Route, tail: Quantity, scores: Array, at: Point, guess: float) -> tuple[Any, float]:
+    """Starting times and their error, from log time as a polynomial in the normal score. If that fails, the guess."""
+    sign, u = (1 if tail == "cdf" else -1), _SCAN
+    scores = sign * scores
+    for last in (False, True):
+        with np.errstate(over="ignore"):
+            found = sign * ndtri_exp(_log(route, tail, at, guess * np.exp(u)).log)
+        below, above = np.flatnonzero(found <= scores.min()), np.flatnonzero(found >= scores.max())
+        if not (below.size and above.size and np.isfinite(found[below[-1] : above[0] + 1]).all()):
+            return guess, 0.1
+        if not last:
+            u = u[below[-1]] + (u[above[0]] - u[below[-1]]) * _CHEBYSHEV
+    if not (np.diff(found) > 0).all():
+        return guess, 0.1
+    middle, half = (found[-1] + found[0]) / 2, (found[-1] - found[0]) / 2
+    series = np.linalg.solve(np.cos(np.outer(np.arccos(np.clip((found - middle) / half, -1, 1)), np.arange(u.size))), u)
+    if not (error := np.abs(series[-2:]).max()) < 1e-2:
+        return guess, 0.1
+    return guess * np.exp(chebval((scores - middle) / half, series)), max(error, 1e-10)
+
+
 def quantile_times(route: Route, tail: Quantity, log_p: Array, at: Point, guess: Any) -> tuple[Array, Array]:
     """Times and errors. Many probabilities of one law are started from an interpolant through a few."""
     step = 0.1
     if log_p.size > 100 and not any(map(np.ndim, at.values())):
-        from scipy.special import log_ndtr
-
-        scores = ndtri_exp(log_p)
-        middle, half = (scores.max() + scores.min()) / 2, (scores.max() - scores.min()) / 2 + 1e-3
-        nodes = np.polynomial.chebyshev.chebpts1(12)
-        pilot = quantiles(route, tail, log_ndtr(middle + half * nodes), at, guess).log
-        if np.isfinite(pilot).all():
-            series = np.polynomial.chebyshev.chebvander(nodes, 11).T @ pilot * np.r_[1, np.full(11, 2)] / 12
-            guess = guess * np.exp(np.polynomial.chebyshev.chebval((scores - middle) / half, series))
-            step = max(np.abs(series[-2:]).max(), 1e-8)
+        guess, step = _interpolated(route, tail, ndtri_exp(log_p), at, guess)
     found = quantiles(route, tail, log_p, at, guess, step)
     times, error = guess * np.exp(found.log), found.error
     # Where the tail is steep, even a rough value of it pins the time down.

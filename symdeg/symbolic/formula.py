@@ -77,7 +77,7 @@ class Formula:
                 raise ModelError(f"precise works at one point, but {name} is an array. Call it once for each value.")
             self._numbers(name, value if not isinstance(value, str) else _float(name, value))
         at = {name: value.item() if isinstance(value, np.generic | np.ndarray) else value for name, value in at.items()}
-        found = [_exported(evaluate(entry, at, int(digits))) for entry in self._entries]
+        found = [_exported(evaluate(entry, at, int(digits)), int(digits)) for entry in self._entries]
         return np.array(found, dtype=object).reshape(self._shape) if self._shape else found[0]
 
     def _complete(self, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -135,9 +135,23 @@ def _float(name: str, text: str) -> float:
         raise ModelError(f"{name} is {text!r}. Give a number, or its digits as text.") from None
 
 
-def _exported(value: Any) -> Any:
+class _Digits(mpmath.mpf):
+    """mpmath prints its own numbers at its global precision, which would hide the digits that were asked for."""
+
+    def __str__(self) -> str:
+        return str(mpmath.nstr(self, getattr(self, "digits", 15)))
+
+    def __repr__(self) -> str:
+        return f"mpf('{self}')"
+
+
+def _exported(value: Any, digits: int) -> Any:
     """A number of mpmath's own type, with every digit kept."""
-    return mpmath.mp.make_mpc(value._mpc_) if hasattr(value, "_mpc_") else mpmath.mp.make_mpf(value._mpf_)
+    if hasattr(value, "_mpc_"):
+        return mpmath.mp.make_mpc(value._mpc_)
+    result = _Digits()
+    result._mpf_, result.digits = value._mpf_, digits
+    return result
 
 
 class Formulas(Mapping[str, Formula]):

@@ -12,6 +12,7 @@ from symdeg.inference.intervals.interval import Interval
 from symdeg.inference.intervals.methods import chosen, limits
 from symdeg.inference.intervals.targets import Functions, Summaries
 from symdeg.numeric import Random
+from symdeg.numeric.seeds import generator_of
 from symdeg.passage.lifetime import numbers
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def parameter_intervals(
     estimates = target.estimates(fit.params)
     if of is None and method in ("gpq", "equivariant"):  # these have exact limits
         if method == "gpq":
-            found = pivots.parameter_intervals(fit, level, side, np.random.default_rng(rng), **options)
+            found = pivots.parameter_intervals(fit, level, side, generator_of(rng), **options)
         else:
             found = pivots.equivariant_intervals(fit, level, side)
         low, high = np.array([found[name] for name in target.names]).T

@@ -14,6 +14,7 @@ from symdeg.inference.intervals.targets import Target
 from symdeg.models.process import whole
 from symdeg.models.stated import is_number
 from symdeg.numeric import Array, Random
+from symdeg.numeric.seeds import generator_of
 
 if TYPE_CHECKING:
     from symdeg.inference.result import Fit
@@ -115,10 +116,10 @@ def _draws(fit: "Fit", method: str, tail: float, rng: Random, options: Mapping[s
     if (needed := int(np.ceil(2 / min(tail, 1 - tail) - 1e-9))) > count:
         raise ModelError(f"{count} draws are too few for that level. Give draws={needed} or, better, many more.")
     if method == "gpq":
-        return pivots.parameter_draws(fit, np.random.default_rng(rng), **options)
+        return pivots.parameter_draws(fit, generator_of(rng), **options)
     if fit._estimates.unbounded:
         raise NotAvailableError("A bootstrap can't leave the boundary that this estimate is on. Use method='auto'.")
-    return bootstrap_draws(fit, method == "unit-bootstrap", count, np.random.default_rng(rng))
+    return bootstrap_draws(fit, method == "unit-bootstrap", count, generator_of(rng))
 
 
 def _over(target: Target, sets: Mapping[str, Array]) -> Array:

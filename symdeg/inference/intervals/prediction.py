@@ -11,6 +11,7 @@ from symdeg.inference.intervals import pivots
 from symdeg.models.frailty import Frailty
 from symdeg.models.stated import is_number, parameters
 from symdeg.numeric import Array, Random
+from symdeg.numeric.seeds import generator_of
 from symdeg.passage.averages import Enumerated
 from symdeg.passage.lifetime import Lifetime
 
@@ -55,7 +56,7 @@ def prediction_interval(life: "FittedLifetime", level: float, rng: Random) -> tu
             "This lifetime is too costly to find again for hundreds of parameter sets. Use ppf, which takes the "
             "estimates as the truth, or conf_int for a bound on it."
         )
-    fit, generator = life.fit, np.random.default_rng(rng)
+    fit, generator = life.fit, generator_of(rng)
     if not fit.params:
         draws: dict[str, Array] = {}
     elif pivots.available(fit):

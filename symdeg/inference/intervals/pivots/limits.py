@@ -14,6 +14,7 @@ from symdeg.models.families.wiener import WIENER
 from symdeg.models.process import Process, whole
 from symdeg.models.stated import is_number
 from symdeg.numeric import Array, Random
+from symdeg.numeric.seeds import generator_of
 from symdeg.symbolic.formula import Formulas
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def parameter_draws(fit: "Fit", rng: Random = None, draws: int = DRAWS, pivot: s
 
 
 def _draws(sample: Sample, rng: Random, draws: int, pivot: str) -> dict[str, Array]:
-    count, shifts = whole(draws, "draws"), np.random.default_rng(rng).random(2)
+    count, shifts = whole(draws, "draws"), generator_of(rng).random(2)
     if count < 100:
         raise ModelError(f"draws is {count}, too few for a confidence limit. Give at least 100.")
     # A shifted golden-ratio lattice: a tail probability errs by about draws**-0.75, not draws**-0.5.
