@@ -124,3 +124,18 @@ def test_qin_section_2_6():
 def test_bad_input(call):
     with pytest.raises(sd.SymdegError):
         call()
+
+
+@pytest.mark.parametrize("replication", [9, 66, 136])
+def test_few_whole_paths_do_not_lead_the_fit_astray(replication):
+    kept = []
+    model, options = sd.WienerProcess(laws.Normal(2, 0.5), 1), {"replications": replication + 1, "rng": 1982}
+    sd.study(model, EVEN[:16], 15, estimate=lambda paths, _: kept.append(paths) or {"a": 0}, truth={"a": 0}, **options)
+    assert sd.fit(kept[-1], "wiener-random", "gmm").loglik > sd.fit(kept[-1], "wiener-random").loglik - 1.5
+
+
+def test_a_mixture_whose_whole_paths_have_a_tiny_transform():
+    model = sd.Mixture([sd.GammaProcess(200, 100), sd.GammaProcess(100, 100)], weights=[0.2, 0.8])
+    fit = sd.fit(model.simulate(EVEN[:16], 50, rng=2), "gamma-mixture", "gmm")
+    for key, value in {"shape_1": 200, "shape_2": 100, "rate": 100, "weight_1": 0.2}.items():
+        assert abs(fit.params[key] - value) < 3 * fit.se[key] < value

@@ -77,37 +77,12 @@ def _minimise(conditions: Conditions, chart: Chart, weights: Weights, turns: int
     )
 
 
-def _revived(conditions: Conditions, chart: Chart, weights: Weights) -> Chart | None:
-    """The point with each parameter that has sunk out of effect raised until it counts. None if there is none.
-
-    In its logarithm, 0 is a resting place even where the criterion falls from there, so no descent leaves it.
-    """
-
-    def faint(vector: Array, least: float) -> Any:
-        slopes = conditions.slopes(*chart.at(vector)(np.zeros(vector.size)), weights)
-        return np.linalg.norm(conditions.whitened(slopes, weights), axis=0) < least
-
-    vector = chart.start
-    if not (sunk := faint(vector, _FLAT) & ~chart.real & ~chart.bounded).any():
-        return None
-    for _ in range(60):
-        vector = np.where(sunk, 3 * vector, vector)
-        if not (sunk := sunk & faint(vector, 1.0)).any():
-            return chart.at(vector)
-    return None
-
-
 def _iterate(conditions: Conditions, chart: Chart) -> tuple[Chart, Weights, bool]:
     """Take the weights at the estimate until it stays put. It then solves the best equations that the grid allows."""
     move, stride, before = np.inf, 1.0, chart
     for turn in range(30):
         weights, earlier, before, last = conditions.working(chart.start), before, chart, move
-        cost, chart = _minimise(conditions, chart, weights, 8)
-        if (raised := _revived(conditions, chart, weights)) is not None:
-            other_cost, other = _minimise(conditions, raised, weights, 8)
-            if other_cost < cost - _FLAT**2:
-                chart, move, stride = other, np.inf, 1.0
-                continue
+        _, chart = _minimise(conditions, chart, weights, 8)
         past, change = np.diff([conditions.residuals(one.start, weights) for one in (earlier, before, chart)], axis=0)
         move = float(np.linalg.norm(change))
         if move < 1e-5 or (turn >= 4 and 0.5 * last < move < 0.02):  # in standard errors
