@@ -154,3 +154,19 @@ def test_every_formula_ends_in_a_check():
 def test_bad_input(call):
     with pytest.raises(sd.SymdegError):
         call()
+
+
+def test_split_steps_keep_the_third_cumulant():
+    steps = stats.invgauss(1 / 6).ppf((np.arange(2000) + 0.5) / 2000)
+    dy = single_steps(steps).simulate([0.3], 400_000, rng=1).steps.dy
+    assert dy.min() >= 0
+    assert dy.var() == pytest.approx(0.3 * steps.var(), rel=0.02)
+    assert stats.moment(dy, 3) == pytest.approx(0.3 * stats.moment(steps, 3), rel=0.05)
+
+
+def test_the_second_order_has_no_failures_at_the_start():
+    life = EMPIRICAL.lifetime(10, "saddlepoint2")
+    with pytest.warns(sd.AccuracyWarning, match="cut off"):
+        assert life.ppf(0.001) == pytest.approx(EMPIRICAL.lifetime(10).ppf(0.001), rel=0.1)
+    with pytest.warns(sd.AccuracyWarning, match="cut off"):
+        assert EMPIRICAL.lifetime(10).cdf(3000) < life.cdf(3000) < 1e-4

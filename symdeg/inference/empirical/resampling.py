@@ -14,15 +14,28 @@ def _afford(draws: float) -> None:
         )
 
 
+def _bridge(dy: Array, dt: Array, mean: float, variance: float) -> tuple[float, float]:
+    """The drift, and the shape per unit of time, of the gamma process with drift that has the steps' three cumulants.
+
+    The drift is at least 0, and slower than all but a few steps. Those few are split by a straight line, and the shape
+    is lowered to make up the variance that they would have given.
+    """
+    third = np.sum((dy - mean * dt) ** 3) / dt.sum()
+    drift = float(np.clip(mean - 2 * variance**2 / third, 0, np.quantile(dy / dt, 0.05))) if third > 0 else 0.0
+    shape = ((mean - drift) ** 2 - np.sum(np.minimum(dy - drift * dt, 0) ** 2) / np.sum(dt**2)) / variance
+    return (drift, shape) if shape > 0 else (0.0, mean**2 / variance)
+
+
 def increments(dy: Array, dt: Array, mean: float, variance: float, lengths: Array, rng: np.random.Generator) -> Array:
     """The wear over each length of time: whole steps while they fit, and then part of one.
 
-    The data don't say how wear is spread within a step. A gamma bridge (a Brownian one if the signal dips) splits it so
-    that the mean and the variance stay in proportion to time, which a straight line would not do.
+    The data don't say how wear is spread within a step. A gamma bridge with drift (a Brownian one if the signal dips)
+    splits it so that the cumulants stay in proportion to time, which a straight line would not do. The third counts
+    too: it is the covariance of the estimated mean and variance, and so it enters the error of a quantile.
     """
     _afford(lengths.sum() / dt.mean())
     total, left, dips = np.zeros(lengths.size), lengths.ravel().copy(), dy.min() < 0
-    index = np.arange(left.size)
+    index, (drift, shape) = np.arange(left.size), (0.0, 0.0) if dips else _bridge(dy, dt, mean, variance)
     while index.size:
         drawn = rng.integers(dy.size, size=index.size)
         rise, length = dy[drawn], dt[drawn]
@@ -31,7 +44,8 @@ def increments(dy: Array, dt: Array, mean: float, variance: float, lengths: Arra
         if dips:
             rise[cut] = rng.normal(rise[cut] * part / length[cut], np.sqrt(variance * part * rest / length[cut]))
         else:
-            rise[cut] *= rng.beta(mean**2 / variance * part, mean**2 / variance * rest)
+            steady = np.minimum(rise[cut], drift * length[cut])
+            rise[cut] = steady * part / length[cut] + (rise[cut] - steady) * rng.beta(shape * part, shape * rest)
         total[index] += rise
         going = left > length * (1 + 1e-9)
         index, left = index[going], (left - length)[going]
