@@ -122,7 +122,7 @@ def test_the_derived_gradient(model):
     assert gradient.steps[-1].action.startswith("Checked") and "fisher_information" in plan.formulas
 
 
-@pytest.mark.parametrize(("p", "spacing"), [(0.9, 4), (0.5, 8)])
+@pytest.mark.parametrize(("p", "spacing"), [(0.9, 1), (0.9, 4), (0.5, 8)])
 def test_the_empirical_variance_is_that_of_resampled_tests(p, spacing):
     model = sd.EmpiricalProcess(sd.datasets.laser())
     plan = sd.plan_test(model, 10, p, **{**PRICES, "step": 62.5})
@@ -143,3 +143,8 @@ def test_the_empirical_plan_pays_for_its_spacing():
     with pytest.raises(sd.NotAvailableError, match="no parameters"):
         paid.sensitivity()
     assert 0 <= paid.sensitivity(models={"gamma": sd.fit(model.paths, "gamma")}).loc["gamma", "loss"] < 0.01
+
+
+def test_an_empirical_plan_warns_of_a_tail_that_the_pilot_hardly_shows():
+    with pytest.warns(sd.AccuracyWarning, match="pilot's steps"):
+        sd.plan_test(sd.EmpiricalProcess(sd.datasets.laser()), 10, 1e-6, **{**PRICES, "step": 62.5})

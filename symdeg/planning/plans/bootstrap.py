@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdeg.errors import NotAvailableError
+from symdeg.errors import AccuracyWarning, NotAvailableError, warn
 from symdeg.inference.empirical.sample import Sample
 from symdeg.models.derivations import Recipes
 from symdeg.numeric import Array
@@ -28,6 +28,7 @@ _NEAR = sp.symbols("K0:4", real=True)  # K and its derivatives at the saddlepoin
 _DOUBLE = sp.symbols("L0:5", real=True)  # the same at 2 s
 _s, _a, _b = sp.symbols("s a b", real=True)
 _CENTRAL = 0.05  # nearer the median than this many standard deviations, the formula is 0 / 0
+_FEW = 10
 
 
 def _taylor(coefficients: tuple[sp.Symbol, ...], offset: sp.Expr) -> sp.Expr:
@@ -112,6 +113,15 @@ class Bootstrap(Criterion):
         tilts = {z: 1.0} if abs(z) >= _CENTRAL else {-_CENTRAL: 1 - share, _CENTRAL: share}
         self._points = [(self._point(tilt * scale), weight) for tilt, weight in tilts.items()]
         self.values = self._points[0][0]
+        # The covariance is a mean over the steps, weighted at twice the tilt. This is their effective number.
+        twice, fourfold = sample.derivatives(z * scale * np.array([2, 4]), 0, 0)[0]
+        length = np.average(sample.dt[0], weights=sample.counts[0])
+        if sample.counts.sum() * np.exp(length * (2 * twice - fourfold)) < _FEW:
+            warn(
+                f"The variance rests on fewer than {_FEW} of the pilot's steps, and may be far too low. "
+                "Give a p nearer 0.5, or fit a model.",
+                AccuracyWarning,
+            )
         self._table = self._least = np.empty(0)
 
     def _point(self, tilt: float) -> dict[str, float]:
