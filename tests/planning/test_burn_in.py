@@ -248,3 +248,10 @@ def test_doubtful_groups_and_paths(policies):
         policies["cutoff"].classify(LASER.to_frame())
     with pytest.raises(sd.ModelError, match="known parameters"):
         policies["two"].uncertainty()
+
+
+def test_the_error_of_a_simulation_allows_for_a_dear_mistake_that_it_never_saw(fit):
+    policy = sd.burn_in(fit, TIMES, 15, **{**COSTS, "cost_false_accept": 1e7})
+    trial = policy.simulate(10_000, rng=1)
+    assert trial.false_accept == 0 < policy.false_accept < trial.false_accept_se
+    assert abs(trial.cost - policy.cost) < trial.cost_se

@@ -52,6 +52,8 @@ def simulated(
         kinds = np.vstack([kinds, problem.unit_cost(weak, *kinds)])
         means = kinds @ (tally / count)
         outcomes.append(Outcome(*means[:3]))
+        # Seeing no wrong verdict doesn't show that there are none, and one may be dear: the error allows for one.
+        tally[-1] += not tally[times.size :].any()
         variances.append((kinds - means[:, None]) ** 2 @ tally / (count * (count - 1.0)))
     mixed = np.sqrt(population.share**2 * variances[0] + (1 - population.share) ** 2 * variances[1])
     return replace(
