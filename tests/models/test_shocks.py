@@ -269,3 +269,8 @@ def test_bad_rates(hazard, intensity, message, monkeypatch):
 def test_bad_input(ask, message):
     with pytest.raises(sd.SymdegError, match=message):
         ask()
+
+
+def test_there_are_no_paths_to_simulate():
+    with pytest.raises(sd.NotAvailableError, match="rvs"):
+        sd.ShockModel("t", 2, 0.3, 2).simulate([1, 2], units=3)

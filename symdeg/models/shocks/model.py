@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import sympy as sp
@@ -102,6 +102,10 @@ class ShockModel(Stated):
         if method == "closed" and total.has(sp.Integral):
             raise NotAvailableError("This survival holds an integral with no closed form. Use method='quadrature'.")
         return FromHazard("quadrature" if total.has(sp.Integral) else "closed", total, formulas.hazard(self._form).expr)
+
+    def simulate(self, *args: Any, **options: Any) -> NoReturn:
+        """Refused: there are no paths of wear."""
+        raise NotAvailableError("A shock model has no wear to read. Draw failure times with lifetime().rvs(size).")
 
     def weibull_approximation(self, criterion: str = "distance", **options: Any) -> WeibullApproximation:
         """The Weibull law nearest to `lifetime(**options)`, in Kolmogorov "distance" or by likelihood ("ml")."""
