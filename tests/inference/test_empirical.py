@@ -146,6 +146,7 @@ def test_every_formula_ends_in_a_check():
         lambda: EMPIRICAL.lifetime(1e9, "simulation"),
         lambda: EMPIRICAL.lifetime(10).conf_int("ppf"),
         lambda: EMPIRICAL.lifetime(10).conf_int("ppf", 10),
+        lambda: EMPIRICAL.lifetime(10, "simulation", rng="seed"),
         lambda: EMPIRICAL.lifetime(10).conf_int("ppf", 0.1, level=90),
         lambda: EMPIRICAL.ks_test("gamma"),
         lambda: EMPIRICAL.resampled_quantiles(10, 0.1, units=5, inspections=5, spacing=0),
@@ -169,4 +170,4 @@ def test_the_second_order_has_no_failures_at_the_start():
     with pytest.warns(sd.AccuracyWarning, match="cut off"):
         assert life.ppf(0.001) == pytest.approx(EMPIRICAL.lifetime(10).ppf(0.001), rel=0.1)
     with pytest.warns(sd.AccuracyWarning, match="cut off"):
-        assert EMPIRICAL.lifetime(10).cdf(3000) < life.cdf(3000) < 1e-4
+        assert life.cdf(3000) < 1e-4

@@ -11,6 +11,7 @@ from symdeg.inference.intervals.interval import Interval
 from symdeg.models.process import _Threshold, whole
 from symdeg.models.stated import is_number
 from symdeg.numeric import Array, Random
+from symdeg.numeric.seeds import generator_of
 from symdeg.passage.lifetime import Lifetime, numbers
 from symdeg.passage.route import Route, patched
 from symdeg.passage.summaries import quantile_times
@@ -80,7 +81,7 @@ class EmpiricalLifetime(Lifetime):
                 centre = np.log(self.mean() if at is None else getattr(self, quantity)(points.ravel()))
         else:
             centre = special.ndtri_exp(self._log("cdf" if quantity == "cdf" else "sf", points.ravel()))
-        sample, groups = self.model._bootstrap(count, np.random.default_rng(rng))
+        sample, groups = self.model._bootstrap(count, generator_of(rng))
         # Simulating each replicate would add noise of its own, so a smooth approximation gives the spread.
         method = self.model._smooth(self._level.typical) if self.method == "simulation" else self.method
         found = self._scores(self._level.averaged(approximation(sample, method)), quantity, points.ravel(), count + 1)

@@ -19,6 +19,7 @@ from symdeg.models.evidence import Evidence
 from symdeg.models.process import Process, ProcessForm, _Threshold, reading_times, whole
 from symdeg.models.stated import is_number
 from symdeg.numeric import Array, Random
+from symdeg.numeric.seeds import generator_of
 from symdeg.passage.lifetime import numbers
 from symdeg.passage.summaries import quantile_times
 from symdeg.symbolic.formula import Formulas
@@ -58,7 +59,7 @@ class EmpiricalProcess:
         level = _Threshold(wear, ProcessForm(), {})
         automatic, method = method == "auto", self._method(method, level.typical)
         if method == "simulation":
-            generator = np.random.default_rng(rng)
+            generator = generator_of(rng)
             route: Any = resampling.passages(
                 self._dy, self._dt, level.draw(whole(samples, "samples"), generator), generator
             )
@@ -131,9 +132,7 @@ class EmpiricalProcess:
         return Sample(by_group.dy, by_group.dt, drawn @ by_group.counts), groups
 
     def _increments(self, lengths: Array, rng: Random) -> Array:
-        return resampling.increments(
-            self._dy, self._dt, self._mean, self._variance, lengths, np.random.default_rng(rng)
-        )
+        return resampling.increments(self._dy, self._dt, self._mean, self._variance, lengths, generator_of(rng))
 
     def simulate(self, times: ArrayLike, units: int = 1, rng: Random = None) -> Paths:
         """Paths of wear from 0, read at any times. Steps are drawn with replacement, and added up or split to fit."""
@@ -166,7 +165,7 @@ class EmpiricalProcess:
             _Threshold(wear_threshold(self.paths, threshold), ProcessForm(), {}),
             whole(replications, "replications"),
         )
-        size, generator = whole(units, "units") * whole(inspections, "inspections"), np.random.default_rng(rng)
+        size, generator = whole(units, "units") * whole(inspections, "inspections"), generator_of(rng)
         if size < 5:
             raise ModelError(f"A test with {size} steps is too small. Give at least 5, in units times inspections.")
         if (method := self._method(method, level.typical)) == "simulation":

@@ -7,8 +7,7 @@ import numpy as np
 from symdeg.inference.empirical.formulas import normal_cdf
 from symdeg.inference.empirical.sample import Sample
 from symdeg.numeric import Array
-from symdeg.numeric.logs import Estimate, log_complement
-from symdeg.numeric.roots import increasing_root
+from symdeg.numeric.logs import Estimate
 from symdeg.passage.route import Closed, Quantity, Route, Wrapper, differenced_density
 from symdeg.passage.saddlepoint import LugannaniRice, Saddlepoint
 from symdeg.passage.transform import Transform
@@ -70,35 +69,6 @@ class _Supported(Wrapper):
         return Estimate(log, error)
 
 
-class _Bounded(Wrapper):
-    """The CDF is at most exp(t K(w) + w x) at every w below 0 (Chernoff's bound), and is cut off there.
-
-    The second order needs this. As time goes to 0 its survival tends to Stirling's series for 0! = 1, which is 0.994,
-    so it would have 0.6% of the units fail at once.
-    """
-
-    def __init__(self, inner: Route, transform: EmpiricalTransform) -> None:
-        super().__init__(inner)
-        self._sample, self._edges = transform.sample, transform.edges
-
-    def log(self, quantity: Quantity, at: Point) -> Estimate:
-        found, rate, rows = self.inner.log(quantity, at), at["x"] / at["t"], _rows(at)
-        cdf = found.log if quantity == "cdf" else log_complement(found.log)
-        if not (early := np.flatnonzero((rate > self._sample.moments["mean"][rows]) & (cdf < np.log(0.2)))).size:
-            return found
-        rate, rows, edges = rate[early], rows[early], self._edges[rows[early]]
-
-        def excess(u: Array, index: Any) -> Array:
-            return np.log(-self._sample.derivatives(edges[index] * np.exp(u), rows[index], 1)[1] / rate[index])
-
-        tilts = edges * np.exp(increasing_root(excess, np.full(early.size, -4.0), 1.0, limit=15).clip(-15, 15))
-        bound = at["t"][early] * (self._sample.derivatives(tilts, rows, 0)[0] + tilts * rate)
-        over = bound < cdf[early]
-        found.log[early[over]] = bound[over] if quantity == "cdf" else log_complement(bound[over])
-        found.error[early[over]] = np.inf
-        return found
-
-
 class _Normal(Wrapper):
     def __init__(self, sample: Sample) -> None:
         cdf = normal_cdf()
@@ -116,9 +86,7 @@ def approximation(sample: Sample, method: str) -> Route:
         transform = EmpiricalTransform(sample)
     if method == "lugannani-rice":
         return _Supported(LugannaniRice(transform, {}), transform)
-    if method == "saddlepoint":
-        return _Supported(Saddlepoint(transform, {}, 1), transform)
-    return _Supported(_Bounded(Saddlepoint(transform, {}, 2), transform), transform)
+    return _Supported(Saddlepoint(transform, {}, 1 if method == "saddlepoint" else 2), transform)
 
 
 def skewness(sample: Sample, wear: float) -> float:

@@ -12,6 +12,7 @@ from symdeg.errors import AccuracyWarning, ModelError, warn
 from symdeg.numeric import Array, Random
 from symdeg.numeric.logs import Estimate, log_complement
 from symdeg.numeric.quadrature import log_integral
+from symdeg.numeric.seeds import generator_of
 from symdeg.passage.lifetime import Lifetime, numbers
 from symdeg.passage.route import Quantity, Route
 from symdeg.passage.summaries import moments
@@ -117,7 +118,7 @@ class ShockLifetime(Lifetime):
             raise ModelError(f"size is {size!r}. Give a whole number, or a tuple of them.") from None
         if self._draw is None:
             return super().rvs(size, rng)
-        return self._draw(int(np.prod(shape)), np.random.default_rng(rng)).reshape(shape)[()]
+        return self._draw(int(np.prod(shape)), generator_of(rng)).reshape(shape)[()]
 
     def error(self, t: ArrayLike | None = None, quantity: str = "cdf") -> Any:
         """The relative error of "cdf", "sf" or "pdf" at times, "ppf" or "isf" at probabilities, "mean" or "var".

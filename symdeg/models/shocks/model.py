@@ -19,6 +19,7 @@ from symdeg.models.shocks.observed import EnvironmentTest, compare_with
 from symdeg.models.shocks.weibull import WeibullApproximation, nearest_weibull
 from symdeg.models.stated import Binder, Stated, is_number, substitute
 from symdeg.numeric import Random
+from symdeg.numeric.seeds import generator_of
 from symdeg.passage.lifetime import Lifetime, numbers
 from symdeg.symbolic.formula import Formulas
 from symdeg.symbolic.parsing import expression, parameter
@@ -78,7 +79,7 @@ class ShockModel(Stated):
         draw = _drawer(rates, method, step)
         if route is not None:  # a closed survival is inverted, which costs the same however many the shocks
             return ShockLifetime(route, self, rates.scale, None if route.name == "closed" else draw)
-        lives = draw(samples, np.random.default_rng(rng))
+        lives = draw(samples, generator_of(rng))
         sample = Sample("simulation" if method == "auto" else method, lives, step or 0.0)
         return SampledLifetime(sample, self, rates.scale, draw)
 
@@ -125,7 +126,7 @@ class ShockModel(Stated):
             raise ModelError("The shapes of w and t don't broadcast. Give arrays of matching shapes.") from None
         if not all(np.isfinite(given).all() and (given >= 0).all() for given in (weights, times)):
             raise ModelError("The transform needs w and t that are finite and 0 or more. Leave out the others.")
-        value, error, generator = np.ones(times.shape), np.zeros(times.shape), np.random.default_rng(rng)
+        value, error, generator = np.ones(times.shape), np.zeros(times.shape), generator_of(rng)
         for weight in np.unique(weights[(weights > 0) & (times > 0)]):
             chosen = (weights == weight) & (times > 0)
             model, until = self._weighted(weight), times[chosen].max()

@@ -11,6 +11,7 @@ from symdeg.errors import ModelError, NotAvailableError
 from symdeg.inference.result import Fit
 from symdeg.models.process import Process, whole
 from symdeg.numeric import Array, Random
+from symdeg.numeric.seeds import generator_of
 from symdeg.planning.burnin import screening, trials
 from symdeg.planning.burnin.formulas import contrast
 from symdeg.planning.burnin.problem import MEASURES, Performance, Population, Problem, amount
@@ -170,7 +171,7 @@ class Policy:
             found = self._decide(rises)
             return found.verdict, found.place if self._stops_early else np.full(found.place.size, self._times.size - 1)
 
-        generator = np.random.default_rng(rng)
+        generator = generator_of(rng)
         return trials.simulated(self._problem, population, self._times, decide, gauge, int(samples), generator)
 
     def uncertainty(self, level: float = 0.9, *, draws: int = 200, rng: Random = None) -> "pd.DataFrame":
@@ -188,7 +189,7 @@ class Policy:
             raise ModelError(f"level is {level} and draws {draws}. Give a level between 0 and 1, and 2 or more draws.")
         found = [
             self._exact(Population.of(self.model, values), 1e-3)
-            for values in trials.plausible(self.fit, int(draws), np.random.default_rng(rng))
+            for values in trials.plausible(self.fit, int(draws), generator_of(rng))
         ]
         table = np.array([[getattr(one, name) for name in MEASURES] for one in found])
         low, high = np.quantile(table, [(1 - level) / 2, (1 + level) / 2], axis=0)
