@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
+from symdeg import symbols
 from symdeg.errors import NotAvailableError
 from symdeg.numeric import Array
 from symdeg.numeric.inversion import Saddle, find_saddle, invert
@@ -43,6 +45,9 @@ class Inversion(TransformRoute):
 
     def __init__(self, transform: Transform, typical: Point) -> None:
         super().__init__(transform, typical)
+        self._powers = any(
+            power.base == symbols.w and not power.exp.is_Integer for power in transform.expr.atoms(sp.Pow)
+        )
         if self.reach == np.inf:
             raise NotAvailableError(
                 "This process has jumps of one exact size, so its law has steps, and no contour integral converges. "
@@ -53,6 +58,8 @@ class Inversion(TransformRoute):
         transform = self.transform
         # The drift is rounded before it is taken from the threshold, and little may be left.
         blur = EPS * np.abs(at["x"] - position) * (transform.below == "sf")
+        if self._powers:  # a complex power goes through log w, whose rounding acts like a change of scale
+            blur = blur + EPS / 2 * position * np.abs(np.log(position))
         if quantity == "pdf":
             edge = transform.edge(at, self.bends)
             return self._invert(lambda w, i: transform.density(w, take(at, i)), position, blur, edge)
