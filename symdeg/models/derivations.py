@@ -199,4 +199,5 @@ def score(log_likelihood: Derivation, parameters: tuple[sp.Symbol, ...]) -> Deri
         "finite differences of the log-likelihood",
         lambda ctx, at: [numerical_derivative(log, p)(ctx, at) for p in parameters],
         symbols=frozenset({*log.free_symbols, *parameters}),
+        points=log_likelihood.check.points if log_likelihood.check else (),  # sums that data could have
     )

@@ -1,4 +1,5 @@
-"""What a command has to say, before it is set for a terminal, a browser or a program. All its strings are plain text."""
+"""What a command has to say, before it is set for a terminal, a browser or a program. All its strings are plain text.
+"""
 
 import math
 import warnings

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import sympy as sp
 
 from symdeg.symbolic.formula import Formula
-from symdeg.symbolic.typeset import latex
+from symdeg.symbolic.typeset import latex, text
 
 
 def _title(formula: Formula) -> str:
@@ -24,16 +24,16 @@ def _working(formula: Formula) -> list[tuple[str, sp.Basic | None]]:
 def as_text(formulas: Iterable[Formula], steps: bool) -> str:
     blocks = []
     for formula in formulas:
-        lines = [f"{formula.name}", f"    {formula.expr}"]
+        lines = [f"{formula.name}", f"    {text(formula.expr)}"]
         for number, (action, result) in enumerate(_working(formula) if steps else (), start=1):
-            lines += [f"  {number}. {action}", *([] if result is None else [f"       {result}"])]
+            lines += [f"  {number}. {action}", *([] if result is None else [f"       {text(result)}"])]
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
 
 
-def _tex(text: str) -> str:
+def _tex(words: str) -> str:
     special = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "θ": r"$\theta$"}
-    return re.sub(r"[\\^~θ{}$&#_%]", lambda found: special.get(found[0], "\\" + found[0]), text)
+    return re.sub(r"[\\^~θ{}$&#_%]", lambda found: special.get(found[0], "\\" + found[0]), words)
 
 
 def as_latex(formulas: Iterable[Formula], steps: bool) -> str:

@@ -8,7 +8,7 @@ subtraction.
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from symdeg.symbolic.functions import Special
+from symdeg.symbolic.functions import LogNearOne, Special
 from symdeg.symbolic.precise import identical
 
 
@@ -24,7 +24,7 @@ def at_zero(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
 
 def without_cancellation(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """The same function, with each sum or logarithm that vanishes at 0 written as its change from there."""
-    if not expr.args or not expr.has(variable) or isinstance(expr, sp.Integral):
+    if not expr.args or not expr.has(variable) or isinstance(expr, sp.Integral | LogNearOne):
         return expr
     if not expr.has(Special, sp.Integral) and _cancels(expr, variable):
         return _change(expr, variable)
@@ -50,6 +50,13 @@ def _has_modulus(expr: sp.Expr) -> bool:
     return expr.has(sp.Abs) or any(p.base.is_Pow and p.base.exp.is_even for p in expr.atoms(sp.Pow))
 
 
+def _log_ratio(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """log(expr / expr at 0). If that ratio can near 0, then 1 + its change cancels there instead."""
+    start = at_zero(expr, variable)
+    change = _change(expr, variable) / start
+    return log1p(change) if change.is_positive else LogNearOne(sp.log(expr / start, evaluate=False), -change)
+
+
 def _change(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """expr(variable) - expr(0)."""
     if not expr.has(variable):
@@ -60,7 +67,7 @@ def _change(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     if any(at_zero(arg, variable) is None for arg in expr.args):
         return expr - start
     if isinstance(expr, sp.log):
-        return log1p(_change(expr.args[0], variable) / at_zero(expr.args[0], variable))
+        return _log_ratio(expr.args[0], variable)
     if start == 0:
         return without_cancellation(expr, variable)
     if expr.is_Mul:
@@ -76,5 +83,5 @@ def _change(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
             return -ratio / expr.base
         if expr.exp == sp.S.Half:
             return start * ratio / (sp.sqrt(1 + ratio) + 1)
-        return start * expm1(expr.exp * log1p(ratio))
+        return start * expm1(expr.exp * _log_ratio(expr.base, variable))
     return expr - start

@@ -14,7 +14,7 @@ from symdeg.symbolic.compiling import compiled
 from symdeg.symbolic.derivation import Derivation, Step
 from symdeg.symbolic.parsing import VARIABLES, number
 from symdeg.symbolic.precise import evaluate
-from symdeg.symbolic.typeset import latex
+from symdeg.symbolic.typeset import latex, text
 
 _ANY_SIGN = ("w", "x")  # the transform may be wanted left of 0, and an increment may be a fall
 
@@ -118,7 +118,7 @@ class Formula:
         return found.reshape(shape + self._shape)[()]
 
     def __repr__(self) -> str:
-        return f"{self.name}: {self.expr}"
+        return f"{self.name}: {text(self.expr)}"
 
     def _repr_latex_(self) -> str:
         return f"$$ {self.latex()} $$"

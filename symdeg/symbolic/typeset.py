@@ -17,11 +17,22 @@ class _Printer(LatexPrinter):
         return self._do_exponent(rf"\exp\left({self._print(expr.args[0])}\right)", exp)
 
 
+def _order(expr: sp.Basic) -> str | None:
+    """To sort the terms of a sum SymPy evaluates them, which takes minutes for integrals."""
+    return "none" if expr.has(sp.Integral) else None
+
+
+def text(expr: sp.Basic) -> str:
+    return str(sp.sstr(expr, order=_order(expr)))
+
+
 def latex(expr: sp.Basic) -> str:
     names = {symbol: _name(symbol.name) for symbol in expr.atoms(sp.Symbol)}
     # Without a space, the product of two words would read as one word.
     spaced = any(name.startswith(r"\mathrm") for name in names.values())
-    return str(_Printer({"symbol_names": names, "mul_symbol": r"\, " if spaced else None}).doprint(expr))
+    return str(
+        _Printer({"symbol_names": names, "mul_symbol": r"\, " if spaced else None, "order": _order(expr)}).doprint(expr)
+    )
 
 
 def _name(name: str) -> str:

@@ -140,7 +140,9 @@ def test_verify_exits_with_1_if_a_claim_fails(run, tmp_path):
     assert run(*one, "5459.22").startswith("ok")
     assert run(*one, "5459.32", status=1).startswith("failed")
     file = tmp_path / "claims.csv"
-    file.write_text(f'model,threshold,quantity,at,claimed\n"{model}",10,ppf,0.9,5459.2\n"{model}",10,hazard,8500,0.0000\n')
+    file.write_text(
+        f'model,threshold,quantity,at,claimed\n"{model}",10,ppf,0.9,5459.2\n"{model}",10,hazard,8500,0.0000\n'
+    )
     assert "1 of 2 claims hold" in run("verify", file, status=1)
 
 

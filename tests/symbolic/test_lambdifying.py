@@ -38,6 +38,11 @@ def test_unknown_function_is_refused_before_any_call():
         compiled(sp.hyper([a], [b], x))
 
 
+def test_a_logarithm_that_vanishes_at_zero_keeps_a_tiny_argument():
+    log = compiled(sp.log(sp.exp(-w) / 2 + sp.exp(-2 * w) / 2)).one({"w": np.array([1e-20, 40, 2000])})
+    np.testing.assert_allclose(log, [-1.5e-20, -40 - np.log(2), -2000 - np.log(2)], rtol=1e-14)
+
+
 def test_constants_broadcast():
     information = sd.derive(sd.WienerProcess())["fisher_information"](dt=np.array([1.0, 2, 3]), sigma=2, drift=1)
     np.testing.assert_allclose(information, [np.diag([k / 4, 0.5]) for k in (1, 2, 3)])
@@ -58,6 +63,8 @@ def test_complex_log1p_keeps_its_real_part():
         "log(a + w) - log(a)",
         "log(1 + log(1 + w))",
         "a - a/(1 + w)",
+        "-log(a/(a + w))",
+        "(a/(a + w))**-0.5 - 1",
     ],
 )
 @pytest.mark.parametrize("size", [1e-30, 1e-9, 1, 1e9])

@@ -189,10 +189,8 @@ variance against the plan's, with one Monte Carlo standard error.
 
 {table(SIMULATED_COLUMNS, simulated)}
 
-The three `empirical` rows miss 5%. Their readings are closer together than the pilot's, so they can't be resampled
-without an assumption, and the two sides make different ones. The plan keeps every cumulant of the wear in proportion to
-time, as in any Lévy process. The simulation splits the pilot's steps by a gamma bridge, which keeps only the mean and
-the variance so. The last row resamples whole steps, and needs neither assumption.
+Where the `empirical` rows' readings are closer together than the pilot's, the simulation splits the pilot's steps by a
+gamma bridge with a drift, which keeps three cumulants in proportion to time. The last row resamples whole steps.
 
 ## How Tables 4.1 and 4.2 arise
 

@@ -17,7 +17,6 @@ from symdeg.symbolic.compiling import Compiled, Point, compiled
 from symdeg.symbols import dt, t, w
 
 BEGIN = sp.Symbol("step begin", positive=True)  # no parameter can have this name
-_ZERO = sp.Symbol("log of one", real=True)
 
 
 @lru_cache(maxsize=128)
@@ -26,9 +25,7 @@ def between(form: ProcessForm) -> sp.Expr:
     if isinstance(form, SumForm):
         return sp.Add(*(between(part).xreplace({w: c * w}) for part, c in zip(form.parts, form.weights, strict=True)))
     if isinstance(form, MixtureForm):
-        # A logarithm that is seen to vanish at w = 0 is taken as log1p(L - 1), which loses a small L. Whole paths have
-        # a tiny one, so the zero is hidden, and the groups are added on the log scale.
-        groups = (sp.exp(between(group) + _ZERO, evaluate=False) for group in form.groups)
+        groups = (sp.exp(between(group), evaluate=False) for group in form.groups)
         return sp.log(sp.Add(*(c * group for c, group in zip(form.weights, groups, strict=True))))
     if type(form) is not LevyForm:  # a subclass reads its wear through noise or a function
         raise NotAvailableError(
@@ -81,4 +78,4 @@ class StepTransform:
 def place(grid: Array, begin: Array, length: Array) -> dict[str, Array]:
     """The Point for a grid with a row for each of the spans."""
     begin, length = (column.reshape(-1, *[1] * (grid.ndim - 1)) for column in (begin, length))
-    return {"w": grid, BEGIN.name: begin, "t": begin + length, "dt": length, _ZERO.name: 0 * length}
+    return {"w": grid, BEGIN.name: begin, "t": begin + length, "dt": length}
