@@ -89,7 +89,8 @@ then followed in steps of 5 h until it reaches {THRESHOLD}. ± is one Monte Carl
 
 The interval runs from `ppf(0.05)` to `ppf(0.95)`, and should hold 90% of the failures. "History" is \
 `fit.remaining_life`.
-"Last level only" treats the unit as a new one with less far to go. The fitted rows take the estimates as the truth, and `prediction_interval` allows for their error.
+"Last level only" treats the unit as a new one with less far to go. The fitted rows take the estimates as \
+the truth, and `prediction_interval` allows for their error.
 
 {table(header, rows)}
 
