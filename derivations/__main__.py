@@ -29,15 +29,23 @@ NOTATION = r"""
 | --- | --- |
 | $t$, $\Delta t$ | Time, and the step between two readings |
 | $x$ | A level of wear: the threshold in a lifetime, the increment in a likelihood, the jump in a Lévy density |
-| $w$ | The variable of the transform $E\,e^{-wZ(t)}$ |
+| $Z(t)$ | The wear at time $t$ |
+| $w$, $L(w)$ | The Laplace transform $L(w)$ is the mean of $e^{-wZ(t)}$. Its exponent is $-\log L(w) / t$ |
+| $\mathrm{rate}_{\mathrm{shape}}$ | The parameter `rate_shape`: what follows an underscore is set as a subscript |
 | $S_k$ | A sum over one unit's steps. The derivation lists them |
-| $\Phi$, $R$, $\tilde R$ | The normal CDF, Mills' ratio $R(b) = \Phi(-b)/\varphi(b)$, and $1 - bR(b)$ |
-| $G$, $\bar G$ | $G(a, d) = \Phi(-a) - e^{ad + d^2/2}\,\Phi(-a - d)$, and $1 - G$ |
+| $\Phi$, $\varphi$ | The standard normal CDF and density |
+| $R$, $\tilde R$ | Mills' ratio $R(b) = \Phi(-b)/\varphi(b)$, and $1 - bR(b)$ |
+| $G$, $\bar G$ | $G(a, d) = \Phi(-a) - e^{ad + d^2/2} \Phi(-a - d)$, and $1 - G$ |
 | $P$, $Q$ | The regularised lower and upper incomplete gamma functions |
 | $B'(a, b, z)$ | The beta-prime distribution function, $I_{z/(1+z)}(a, b)$ |
-| $K(v, z)$, $U$ | The modified Bessel function of the second kind, and Kummer's function |
+| $K(v, z)$ | The modified Bessel function of the second kind |
+| $U(a, b, z)$, $M_1(b, z)$ | Kummer's functions $U(a, b, z)$ and $M(1, b, z)$ |
+| $\mathrm{Ei}$, $\mathrm{expm}_1(z)$ | The exponential integral, and $e^z - 1$ |
+| $\mathrm{polygamma}(n, a)$ | The derivative of order $n + 1$ of $\log\Gamma(a)$ |
 | $\mathrm{logpoch}(a, d)$ | $\log\Gamma(a + d) - \log\Gamma(a)$ |
-| $\partial_k$ | The derivative in the $k$-th argument |
+| $\partial_k$ | The derivative in argument number $k$ |
+
+"Put" substitutes all at once: a name on the left is the law's parameter, and on the right the process's.
 """
 
 
@@ -48,8 +56,8 @@ def pages(chosen: list[str]) -> Iterator[tuple[str, str]]:
     contents = "\n".join(f"{number}. [{titles[name]}]({files[name]})" for number, name in enumerate(CHAPTERS, start=1))
     introduction = (
         "# The formula book\n\nThese are the formulas that symdeg evaluates. Under each are the steps that SymPy took "
-        "from the model's definition, and the numerical check that ends them. `python -m derivations` writes these "
-        "pages from the scripts in [chapters](chapters)."
+        "from the model's definition. Most end in a numerical check, which names the step that it covers. "
+        "`python -m derivations` writes these pages from the scripts in [chapters](chapters)."
     )
     yield "README.md", f"{introduction}\n\n{contents}\n{NOTATION}"
     for name in chosen or CHAPTERS:

@@ -2,8 +2,8 @@ r"""Test plans and burn-in.
 
 A plan's variance is $g^\top I^{-1} g / n$, for the gradient $g$ of the quantile, one unit's information $I$ and $n$
 units. Equation 4.2 of Qin (2017) divides by $n$ once more. A burn-in cutoff is where the cost's derivative is 0; the
-roots printed under equation 5.15 of Morita (2017) lack a factor of one half. Numbers in these formulas are those of the
-laser data.
+roots printed under equation 5.15 of Morita (2017) lack a factor of one half. Each formula has numbers close to the
+laser fits, and its derivation has the symbols. Group 1 is the weak one, and the cutoff condition is 0 at the cutoff.
 """
 
 import symdeg as sd
@@ -26,13 +26,13 @@ def page() -> str:
         __doc__,
         section(
             "The gradient of a quantile",
-            "For the gamma process, by implicit differentiation of its CDF.",
+            "For the gamma process, in its shape and rate, by implicit differentiation of its CDF at the quantile $t$.",
             plan.formulas,
             "quantile_gradient",
         ),
         section(
             "Inverse Gaussian groups",
-            "With a dispersion of their own, the condition is a quadratic in $x$.",
+            "With a dispersion of their own, the condition times $x$ is a quadratic.",
             ig.formulas,
             *names,
         ),

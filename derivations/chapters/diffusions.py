@@ -1,7 +1,7 @@
 """Wiener and geometric Brownian processes.
 
 These can fall, so the lifetime is the first passage and not the tail of $Z(t)$. The passage times to ever higher levels
-are themselves a Lévy process, and its exponent turns out to be an inverse Gaussian one.
+are themselves a Lévy process, with an inverse Gaussian exponent. So the derivation swaps $t$ and $x$.
 """
 
 import symdeg as sd

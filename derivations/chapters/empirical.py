@@ -9,5 +9,8 @@ from derivations.book import chapter, section
 
 def page() -> str:
     formulas = sd.derive(sd.EmpiricalProcess(sd.datasets.laser()))
-    words = "They are written so as to hold for uneven steps too. Numbers in them are the laser data's."
+    words = r"""$K(w)$ is the log transform of the wear in a unit of time, defined so that the steps $y$ may be uneven,
+    and $K_n$ is its derivative of order $n$. The exponent derivatives are $K_2$, $K_3$ and $K_4$. $M_{ab}$ is a mean
+    over the steps, which their derivation defines. The saddlepoint is the $w$ at which the expression given as its
+    equation is 0. The Birnbaum-Saunders shape and scale have the numbers of the laser data, in hours."""
     return chapter(__doc__, section("The saddlepoint and its ingredients", words, formulas))

@@ -31,7 +31,7 @@ def page() -> str:
         section(
             "Approximations",
             """The saddlepoint approximation to survival is evaluated at the root $w$ of its equation (Qin 2017, section
-            2.3.2). The Birnbaum-Saunders parameters are the shape and the scale.""",
+            2.3.2). The Birnbaum-Saunders parameters are that law's shape and scale.""",
             formulas,
             "saddlepoint_equation",
             "saddlepoint",

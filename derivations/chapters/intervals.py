@@ -1,7 +1,8 @@
-"""Intervals.
+r"""Intervals.
 
 The generalised pivots are those of Chen and Ye (2018), for any real steps; [the manual](../docs/pivots.md) says how
-they are used.
+they are used. $m$ is the mean wear in a unit of time and $k$ the precision. $T$ is the total time, $Y$ the total wear,
+and $D$ the sum of the steps' deviances at $m = Y / T$. $\chi_2$ is a draw of $kD$, and $z$ a standard normal one.
 """
 
 import symdeg as sd
@@ -10,10 +11,17 @@ from symdeg.inference.intervals import pivots
 
 
 def page() -> str:
-    totals = "$T$ is the total time, $Y$ the total wear, and $D$ the deviance."
+    gamma = r"""The precision is the shape. Here $G$ is a gamma variable of shape $kT$. The cumulants $\kappa_r$ of
+    $kD / 2$ are the sum of the cumulant terms over the steps, less the terms at $\Delta t = T$. $B(r, a)$ is $(-a)^r$
+    times the derivative of order $r$ of the remainder in Stirling's formula. The matched gamma law is given by its
+    shape and rate."""
+    ig = r"""The precision is the shape, and $kD$ is chi-squared with $\nu$ degrees of freedom, one fewer than the
+    steps. The conditional tails are stated and checked, not derived. In them $a = (Y - mT) / (m \sqrt{Y})$ and
+    $b^2 = a^2 + 4T / m$."""
+    wiener = r"The precision is $1 / \sigma^2$, and $kD$ is chi-squared, with one degree of freedom fewer than steps."
     return chapter(
         __doc__,
-        section("Gamma pivots", totals, pivots.formulas(sd.GammaProcess())),
-        section("Inverse Gaussian pivots", totals, pivots.formulas(sd.InverseGaussianProcess())),
-        section("Wiener pivots", totals, pivots.formulas(sd.WienerProcess())),
+        section("Gamma pivots", gamma, pivots.formulas(sd.GammaProcess())),
+        section("Inverse Gaussian pivots", ig, pivots.formulas(sd.InverseGaussianProcess())),
+        section("Wiener pivots", wiener, pivots.formulas(sd.WienerProcess())),
     )

@@ -14,7 +14,7 @@ def page() -> str:
         __doc__,
         section(
             "Transforms",
-            "The saddlepoint equation has a factor $t$ in its first term, which section 3.2.3 of Qin (2017) lacks.",
+            "The saddlepoint equation has a factor $t$ beside the mean, which section 3.2.3 of Qin (2017) lacks.",
             formulas,
             "laplace_exponent",
             "cumulants",

@@ -1,7 +1,7 @@
 r"""Processes stated by their jumps.
 
-A Lévy density $\nu$ gives the exponent $\int_0^\infty (1 - e^{-wx})\,\nu(x)\,dx$. That is a difference of two integrals
-which may both diverge. Its derivative in $w$ is not, and fits a rule.
+A Lévy density $\nu$ gives the exponent $\int_0^\infty (1 - e^{-wx}) \nu(x) dx$. That is a difference of two integrals
+which may both diverge. Its derivative in $w$ is a single integral, and fits a rule.
 """
 
 import symdeg as sd

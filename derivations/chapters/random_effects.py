@@ -15,7 +15,7 @@ def page() -> str:
         __doc__,
         section(
             "A gamma process with a gamma rate",
-            "$Z(t)$ is a ratio of two gamma variables, and so has a beta-prime law.",
+            "$Z(t)$ is a ratio of two gamma variables, and so has a scaled beta-prime law.",
             sd.derive(sd.GammaProcess(rate=laws.Gamma())),
             "lifetime_cdf",
             "log_likelihood",

@@ -12,15 +12,15 @@ def page() -> str:
         __doc__,
         section(
             "An inverse Gaussian rate",
-            "The reading $y_j$ at time $t$ is the unit's rate times $t$, plus a normal error. The lifetime is $x$ over "
-            "the rate.",
+            "The reading $y_j$ at time $t$ is the unit's rate times $t$, plus a normal error whose mean is the "
+            "bias and whose standard deviation is the noise. The lifetime is $x$ over the rate.",
             sd.derive(sd.RandomRate(sd.laws.InverseGaussian())),
             "lifetime_cdf",
             "log_likelihood",
         ),
         section(
             "A gamma rate",
-            "Her density 3.10 has the wrong sign in the power of its scale.",
+            "Morita's density 3.10 has the wrong sign in the power of its scale.",
             sd.derive(sd.RandomRate(sd.laws.Gamma())),
             "lifetime_cdf",
             "lifetime_density",

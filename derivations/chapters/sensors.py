@@ -17,14 +17,15 @@ def page() -> str:
         __doc__,
         section(
             "One sensor with a gamma rate",
-            "A cumulant is infinite unless its order is below the shape of the rate's law.",
+            r"""The process has the shape $\alpha$, and its rate has a gamma law of shape $\mu$ and rate $\lambda$. A
+            cumulant is infinite unless its order is below $\mu$.""",
             sd.derive(sd.GammaProcess("alpha", sd.laws.Gamma("mu", "lambda"))),
             "laplace_transform",
             "cumulants",
         ),
         section(
             "Two sensors",
-            r"Each weight appears only in a product with its $\lambda$, so data can't tell the two apart.",
+            r"Each weight $c$ appears only in a product with its $\lambda$, so data can't tell the two apart.",
             sd.derive(c1 * first + c2 * second),
             "laplace_transform",
             "saddlepoint_equation",
