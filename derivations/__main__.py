@@ -40,7 +40,7 @@ NOTATION = r"""
 | $B'(a, b, z)$ | The beta-prime distribution function, $I_{z/(1+z)}(a, b)$ |
 | $K(v, z)$ | The modified Bessel function of the second kind |
 | $U(a, b, z)$, $M_1(b, z)$ | Kummer's functions $U(a, b, z)$ and $M(1, b, z)$ |
-| $\mathrm{Ei}$, $\mathrm{expm}_1(z)$ | The exponential integral, and $e^z - 1$ |
+| $\mathrm{Ei}$ | The exponential integral |
 | $\mathrm{polygamma}(n, a)$ | The derivative of order $n + 1$ of $\log\Gamma(a)$ |
 | $\mathrm{logpoch}(a, d)$ | $\log\Gamma(a + d) - \log\Gamma(a)$ |
 | $\partial_k$ | The derivative in argument number $k$ |

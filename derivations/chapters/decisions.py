@@ -2,8 +2,8 @@ r"""Test plans and burn-in.
 
 A plan's variance is $g^\top I^{-1} g / n$, for the gradient $g$ of the quantile, one unit's information $I$ and $n$
 units. Equation 4.2 of Qin (2017) divides by $n$ once more. A burn-in cutoff is where the cost's derivative is 0; the
-roots printed under equation 5.15 of Morita (2017) lack a factor of one half. Each formula has numbers close to the
-laser fits, and its derivation has the symbols. Group 1 is the weak one, and the cutoff condition is 0 at the cutoff.
+roots printed under equation 5.15 of Morita (2017) lack a factor of one half. Group 1 is the weak one, and the cutoff
+condition is 0 at the cutoff.
 """
 
 import symdeg as sd

@@ -12,5 +12,5 @@ def page() -> str:
     words = r"""$K(w)$ is the log transform of the wear in a unit of time, defined so that the steps $y$ may be uneven,
     and $K_n$ is its derivative of order $n$. The exponent derivatives are $K_2$, $K_3$ and $K_4$. $M_{ab}$ is a mean
     over the steps, which their derivation defines. The saddlepoint is the $w$ at which the expression given as its
-    equation is 0. The Birnbaum-Saunders shape and scale have the numbers of the laser data, in hours."""
+    equation is 0."""
     return chapter(__doc__, section("The saddlepoint and its ingredients", words, formulas))

@@ -2,7 +2,7 @@ r"""Intervals.
 
 The generalised pivots are those of Chen and Ye (2018), for any real steps; [the manual](../docs/pivots.md) says how
 they are used. $m$ is the mean wear in a unit of time and $k$ the precision. $T$ is the total time, $Y$ the total wear,
-and $D$ the sum of the steps' deviances at $m = Y / T$. $\chi_2$ is a draw of $kD$, and $z$ a standard normal one.
+and $D$ the sum of the steps' deviances at $m = Y / T$. $\chi^2$ is a draw of $kD$, and $z$ a standard normal one.
 """
 
 import symdeg as sd

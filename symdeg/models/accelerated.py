@@ -31,7 +31,7 @@ from symdeg.symbolic.compiling import Point, compiled
 from symdeg.symbolic.derivation import Derivation
 from symdeg.symbols import t, x
 
-_BOLTZMANN = sp.Rational(1380649, 1602176634) / 10  # eV / K, exact in the SI
+_BOLTZMANN = sp.Float(1.380649e-23 / 1.602176634e-19)  # eV / K
 
 
 class Link(NamedTuple):
@@ -43,7 +43,7 @@ class Link(NamedTuple):
 
 
 LINKS = {
-    "arrhenius": Link("activation_energy", -1 / (_BOLTZMANN * (STRESS + sp.Rational(27315, 100))), -273.15),
+    "arrhenius": Link("activation_energy", -1 / (_BOLTZMANN * (STRESS + sp.Float(273.15))), -273.15),
     "power": Link("stress_exponent", sp.log(STRESS), 0.0),
     "exponential": Link("stress_coefficient", STRESS, -math.inf),
 }

@@ -149,7 +149,7 @@ def recognise(exponent: sp.Expr) -> tuple[Family, tuple[sp.Expr, ...]] | None:
     ):
         return None
     for family in Named.registry.values():
-        if isinstance(family, Family) and family.marginal is not None:
+        if isinstance(family, Family) and family.marginal is not None and len(family.parameters) == 2:
             slots = family.by_cumulants(slope, -curvature)
             if identical(exponent, family.exponent.expr.xreplace(dict(zip(family.symbols, slots, strict=True)))):
                 return family, tuple(sp.powsimp(sp.factor_terms(slot)) for slot in slots)

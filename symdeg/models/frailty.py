@@ -151,16 +151,9 @@ class FrailtyForm(ProcessForm):
     def route(self, method: str, values: Point) -> Route:
         spread = self.law.spread(FRAILTY, sp.S.Zero)
         if method == "convolution":
-            hazard, density = -self._log_survival().expr * FRAILTY, self.base.log_density().expr
-            return Convolution(
-                hazard,
-                density,
-                self.base.clock,
-                spread,
-                self._needs_step(),
-                values,
-                self.typical_time(values["x"], values),
-            )
+            step = (self.log_density().expr, *self.step_tails())
+            life = self.typical_time(values["x"], values)
+            return Convolution(step, self.base.clock, spread, self._needs_step(), values, life)
         if method != "single-increment":
             raise NotAvailableError("The lifetime under a shared frailty has no such route. Use method='convolution'.")
         below, above = (tail.xreplace({dt: t}) for tail in self.step_tails())

@@ -6,6 +6,7 @@ random effect, a frailty or a mixture then acts on that short function alone.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -108,11 +109,17 @@ def summed(log_densities: Sequence[Derivation]) -> list[UnitLikelihood]:
             terms,
             density.found(
                 "Separate the data from the parameters, and sum each function of the data over a unit's steps", listed
-            ).found("Write the unit's log-likelihood in those sums", total),
+            )
+            .found("Write the unit's log-likelihood in those sums", total)
+            .checked("the log density of one step", density.expr, quantity=partial(_of_one_step, terms)),
             total,
         )
         for density, total in zip(log_densities, totals, strict=True)
     ]
+
+
+def _of_one_step(terms: tuple[sp.Expr, ...], total: sp.Expr) -> sp.Expr:
+    return total.xreplace({sum_symbol(k): term for k, term in enumerate(terms)})
 
 
 class Total(sp.Function):

@@ -62,7 +62,9 @@ class MixtureForm(ProcessForm):
             shares = [
                 c * sp.exp(group.total.expr - likelihood.total.expr, evaluate=False) for c, group in likelihood.groups
             ]
-            return likelihood.total.found("Apply Bayes' rule", sp.ImmutableMatrix(shares))
+            return likelihood.total.found("Apply Bayes' rule", sp.ImmutableMatrix(shares)).checked(
+                "a total of 1", sp.S.One, quantity=sum
+            )
 
         general = derivations.transform_recipes(self.log_transform)
         return {

@@ -30,17 +30,11 @@ class Convolution(Route):
     tolerance = 1e-4
 
     def __init__(
-        self,
-        hazard: sp.Expr,
-        log_density: sp.Expr,
-        clock: sp.Expr,
-        frailty: Spread,
-        step: float,
-        typical: Point,
-        life: float,
+        self, law: tuple[sp.Expr, ...], clock: sp.Expr, frailty: Spread, step: float, typical: Point, life: float
     ) -> None:
-        """`hazard` and `log_density` are those of an increment x over dt on the clock, without a frailty."""
-        self.plain, self.clock, self.frailty, self.step = compiled(hazard, log_density), compiled(clock), frailty, step
+        """`law` is the log density, the CDF and the survival of an increment x over dt on the clock, given the frailty.
+        """
+        self.law, self.clock, self.frailty, self.step = compiled(*law), compiled(clock), frailty, step
         self.steps = life / step
         if self.steps > _MAX_STEPS:
             raise NotAvailableError(f"A life of {self.steps:.0f} steps is too long to convolve. {_CURE}")
@@ -102,10 +96,10 @@ class _Table:
         return float(np.diff(self.route.clock.one({**self.at, "t": self.route.step * np.array([k, k + 1.0])}))[0])
 
     def _tails_at(self, levels: np.ndarray, k: int) -> tuple[Array, Array, Array]:
-        hazard, log_density = self.route.plain({**self.at, "x": levels, "dt": self._duration(k)})
+        at = {**self.at, "x": levels, "dt": self._duration(k), self.route.frailty.symbol.name: self.z}
+        log_density, below, above = self.route.law(at)
         with np.errstate(all="ignore"):
-            density = np.nan_to_num(np.exp(log_density + hazard - hazard / self.z) / self.z)
-        return density, np.exp(-hazard / self.z), -np.expm1(-hazard / self.z)
+            return np.nan_to_num(np.exp(log_density)), above, below
 
     def _step(self, k: int) -> tuple[Array, Array, Array, Array]:
         """Step k's masses at the grid's levels, its two tails up to the threshold, and its mass before normalising."""

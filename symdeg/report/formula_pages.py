@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from itertools import takewhile
+from operator import eq
 
 import sympy as sp
 
@@ -57,13 +59,23 @@ def _math(source: str) -> str:
 
 
 def as_markdown(formulas: Iterable[Formula], steps: bool, heading: str = "##") -> str:
-    blocks = []
+    """Steps that an earlier formula's derivation began with too are not repeated."""
+    blocks: list[str] = []
+    earlier: dict[str, list[tuple[str, sp.Basic | None]]] = {"": []}
     for formula in formulas:
         blocks += [f"{heading} {_title(formula)}", _math(formula.latex())]
-        if steps:
-            blocks.append("<details><summary>Derivation</summary>")
-            for number, (action, result) in enumerate(_working(formula), start=1):
-                escaped = re.sub(r"([\\`*_<>\[\]$])", r"\\\1", action)
+        if not steps:
+            continue
+        working = _working(formula)
+        shared = {title: len(list(takewhile(bool, map(eq, working, other)))) for title, other in earlier.items()}
+        source = max(shared, key=shared.__getitem__)
+        skipped = shared[source] if shared[source] > 1 else 0
+        blocks.append("*Derivation.*" + f" Steps 1 to {skipped} are as under “{source}”." * bool(skipped))
+        for number, (action, result) in enumerate(working[skipped:], start=skipped + 1):
+            escaped = re.sub(r"([\\`*_<>\[\]$])", r"\\\1", action)
+            if result is not None and result == formula.expr and all(later is None for _, later in working[number:]):
+                blocks.append(f"**{number}.** {escaped}. That gives the formula above.")
+            else:
                 blocks += [f"**{number}.** {escaped}.", *([] if result is None else [_math(latex(result))])]
-            blocks.append("</details>")
+        earlier[_title(formula)] = working
     return "\n\n".join(blocks)

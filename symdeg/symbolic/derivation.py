@@ -54,6 +54,8 @@ class Check:
 class Derivation:
     steps: tuple[Step, ...]
     check: Check | None = None
+    parts: tuple["Derivation", ...] = ()
+    """Derivations that this one joins, whose checks run with its own."""
 
     @classmethod
     def start(cls, action: str, expr: sp.Basic) -> "Derivation":
@@ -61,7 +63,7 @@ class Derivation:
 
     @classmethod
     def joined(cls, parts: Sequence["Derivation"]) -> "Derivation":
-        return cls(tuple(step for part in parts for step in part.steps), parts[-1].check)
+        return cls(tuple(step for part in parts for step in part.steps), parts[-1].check, tuple(parts))
 
     @property
     def expr(self) -> Any:
@@ -70,7 +72,7 @@ class Derivation:
     def then(self, action: str, operation: Callable[[Any], sp.Basic]) -> "Derivation":
         """Apply an operation to the last result. One that changes nothing leaves no step."""
         result = operation(self.expr)
-        return self if result == self.expr else Derivation((*self.steps, Step(action, result)), self.check)
+        return self if result == self.expr else replace(self, steps=(*self.steps, Step(action, result)))
 
     def found(self, action: str, result: sp.Basic) -> "Derivation":
         """Record an operation that has already been carried out on the last result, such as a rule's match."""
@@ -86,7 +88,7 @@ class Derivation:
             action or "Put " + ", ".join(f"{old} = {new}" for old, new in changed.items()), self.expr.xreplace(changed)
         )
         steps = (*self.steps[:-1], step._replace(action=self.steps[-1].action)) if renaming else (*self.steps, step)
-        return Derivation(steps, self.check)
+        return replace(self, steps=steps)
 
     def checked(self, against: str, reference: sp.Basic | Reference, **options: Any) -> "Derivation":
         return replace(self, check=Check(self.expr, against, reference, **options))
@@ -94,11 +96,14 @@ class Derivation:
     @cached_property
     def verdict(self) -> str | None:
         """Run the check. It is slow, so only those who read the steps pay for it."""
+        others = [part.verdict for part in self.parts if part.check is not self.check and part.check is not None]
+        if unfinished := [verdict for verdict in others if verdict and verdict.startswith("Not")]:
+            return unfinished[0]
         if self.check is None:
-            return None
+            return others[-1] if others else None
         try:
             with limited(_context(get_ident()), _EFFORT) as ctx:
-                return self._run(self.check, ctx)
+                return self._run(self.check, ctx) + ", and each other part likewise" * bool(others)
         except ExhaustedError:
             return f"Not checked: {self.check.against} needs more than {_EFFORT} evaluations"
 

@@ -11,6 +11,9 @@ class _Printer(LatexPrinter):
         call = rf"\log\Gamma\left({self._print(expr.args[0])}\right)"
         return call if exp is None else rf"\left({call}\right)^{{{exp}}}"
 
+    def _print_expm1(self, expr: sp.Expr, exp: str | None = None) -> str:
+        return self._do_exponent(rf"\left({self._print(sp.exp(expr.args[0], evaluate=False))} - 1\right)", exp)
+
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
         if sp.count_ops(expr.args[0]) < 5:  # a longer one is unreadable as a superscript
             return super()._print_ExpBase(expr, exp)
@@ -36,8 +39,8 @@ def latex(expr: sp.Basic) -> str:
 
 
 def _name(name: str) -> str:
-    if name == "dt":
-        return r"\Delta t"
+    if name in ("dt", "chi2"):
+        return r"\Delta t" if name == "dt" else r"{\chi^2}"
     # A name is text, whatever it holds: only letters and digits pass, and the rest of it becomes a subscript.
     words = re.findall(r"[^\W\d_]+|\d+", name) or ["?"]
     head, *rest = (

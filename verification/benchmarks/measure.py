@@ -54,7 +54,7 @@ def within(job: str, method: str, ours: float, theirs: float, target: float) -> 
 
 def growth(job: str, small: Callable[[], Any], large: Callable[[], Any], limit: float | None = None) -> Ratio:
     """Time and memory at ten times the size. Linear is taken as at most 15×, which leaves room for cache effects."""
-    times = seconds(small, 3), seconds(large, 1, warm=False)
+    times = seconds(small, 3), seconds(large, 2, warm=False)
     memory = megabytes(small), megabytes(large)
     factors = times[1] / times[0], memory[1] / memory[0]
     found = f"time {factors[0]:.1f}× (to {_shown(times[1])}), memory {factors[1]:.1f}× (to {memory[1]:.0f} MB)"

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from symdeg.numeric import Array
+from symdeg.numeric.logs import log_complement
 from symdeg.numeric.special.elementary import (
     NEGLIGIBLE,
     exp_excess,
     fill,
     flatten,
     gauss_legendre,
-    log_complement,
     product_error,
     restore,
 )

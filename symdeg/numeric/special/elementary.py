@@ -50,11 +50,6 @@ def horner(coefficients: list[float], x: Array) -> Array:
     return total + coefficients[-1]
 
 
-def log_complement(log_p: Array) -> Array:
-    """log(1 - p) from log p."""
-    return np.where(log_p > -log(2), np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
-
-
 def log_quotient(top: Array, bottom: Array, difference: Array) -> Array:
     """log(top / bottom), given top - bottom to full relative accuracy."""
     step = difference / bottom

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from symdeg.numeric import Array
-from symdeg.numeric.special.elementary import LOG_ROOT_TWO_PI, fill, flatten, gauss_legendre, log_complement, restore
+from symdeg.numeric.logs import log_complement
+from symdeg.numeric.special.elementary import LOG_ROOT_TWO_PI, fill, flatten, gauss_legendre, restore
 
 _FAR = 10.0  # Phi(-10) = 8e-24, so R(b) = 1 / phi(b) below -10
 _NODES, _WEIGHTS = gauss_legendre(6)
