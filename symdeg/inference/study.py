@@ -69,6 +69,10 @@ def study(
     count = whole(replications, "replications")
     if workers not in (None, -1):
         workers = whole(workers, "workers")
+    try:
+        truth = stated = {} if truth is None else {name: float(value) for name, value in truth.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise ModelError(f"truth is {truth!r:.60}. Give a number for each name, as in {{'shape': 2}}.") from None
     entropy = generator_of(rng).integers(2**63, size=2).tolist()
     design = _design(model, times, units)
     if estimate is None:
@@ -76,7 +80,7 @@ def study(
             raise ModelError("Say what to do with each data set: give fit='gamma' or another model, or estimate=.")
         estimate = _Fitter(_freed(model) if fit is None else fitting.template(fit), method, threshold, interval, level)
         if isinstance(model, Process):
-            truth = {**estimate.truth(model, design(np.random.default_rng(entropy))), **(truth or {})}
+            truth = {**estimate.truth(model, design(np.random.default_rng(entropy))), **truth}
     elif not callable(estimate) or fit is not None or threshold is not None:
         raise ModelError("Give either a function estimate(paths, rng), or fit= and threshold=.")
     size = min(100, math.ceil(count / 100))
@@ -88,7 +92,11 @@ def study(
         if terminal:
             failed, end = sum(o.failure is not None for o in outcomes), "\n" if len(outcomes) == count else ""
             print(f"\r{len(outcomes)} of {count} replications, {failed} failed", end=end, file=sys.stderr, flush=True)
-    return _table(outcomes, truth or {})
+    table = _table(outcomes, truth)
+    if not table.attrs["failures"] and (idle := [name for name in stated if name not in table.index]):
+        names = ", ".join(map(str, table.index))
+        warn(f"The true value of {idle[0]!r} was not used: the estimates are of {names}. Check its name.", FitWarning)
+    return table
 
 
 def _design(model: Process | Design, times: ArrayLike | None, units: int | None) -> Design:

@@ -220,7 +220,7 @@ def test_other_fits_have_no_pivots(model, options):
         ({"pivot": "student"}, "no pivot 'student'"),
         ({"draws": 50}, "too few"),
         ({"draws": 2.5}, "whole number"),
-        ({"level": 0.9999}, "too few for that level"),
+        ({"level": 0.9999, "draws": 4000}, "too few for that level"),
         ({"level": 90}, "between 0 and 1"),
         ({"side": "left"}, "side"),
         ({"method": "equivariant"}, "plain 'ig'"),

@@ -30,6 +30,7 @@ OPTIONS = {
     "unit-bootstrap": ("draws",),
 }
 _SIDES = ("both", "lower", "upper")
+_MOST_DRAWS = 400_000
 
 
 def chosen(fit: "Fit", level: float, method: str, side: str, options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -65,7 +66,7 @@ def limits(
         found = _wald(fit, target, shares, method == "delta", **options)
     elif method.endswith("profile"):
         # The correction hardly depends on its simulated units, so by default they are the same each time.
-        profile = Profile(fit, method != "profile", np.random.default_rng(0 if rng is None else rng))
+        profile = Profile(fit, method != "profile", generator_of(0 if rng is None else rng))
         found = target.natural(profile.limits(target, shares))
     elif method == "equivariant":
         values = _over(target, pivots.equivariant_points(fit, level))
@@ -112,11 +113,15 @@ def _wald(fit: "Fit", target: Target, shares: Array, plain: bool, df: float | No
 
 
 def _draws(fit: "Fit", method: str, tail: float, rng: Random, options: Mapping[str, Any]) -> dict[str, Array]:
-    count = whole(options.get("draws", pivots.DRAWS if method == "gpq" else 1000), "draws")
-    if (needed := int(np.ceil(2 / min(tail, 1 - tail) - 1e-9))) > count:
-        raise ModelError(f"{count} draws are too few for that level. Give draws={needed} or, better, many more.")
+    needed = int(np.ceil(2 / min(tail, 1 - tail) * (1 - 1e-9)))
+    # Pivots are cheap, so by default 20 of them lie beyond a limit: the second most extreme would be mostly chance.
+    default = int(np.clip(10 * needed, pivots.DRAWS, _MOST_DRAWS)) if method == "gpq" else 1000
+    if needed > (count := whole(options.get("draws", default), "draws")):
+        raise ModelError(
+            f"{count} draws are too few for that level. Give draws={needed} or, better, many more; or a lower level."
+        )
     if method == "gpq":
-        return pivots.parameter_draws(fit, generator_of(rng), **options)
+        return pivots.parameter_draws(fit, generator_of(rng), **{**options, "draws": count})
     if fit._estimates.unbounded:
         raise NotAvailableError("A bootstrap can't leave the boundary that this estimate is on. Use method='auto'.")
     return bootstrap_draws(fit, method == "unit-bootstrap", count, generator_of(rng))

@@ -123,6 +123,10 @@ def _one_unit(fit: Fit, unit: Any, readings: Any) -> Paths:
         return one if same else one.replace(direction=data.direction, transform=data.transform)
     if not (isinstance(readings, tuple | list) and len(readings) == 2):
         raise DataError(f"The readings are {readings!r:.60}. Give Paths, or a pair (times, values).")
+    if isinstance(readings, list) and all(isinstance(part, tuple) and len(part) == 2 for part in readings):
+        raise DataError(
+            "A list of two pairs may be two readings, or the times and the values. Give ([times], [values])."
+        )
     times, levels = (np.atleast_1d(numbers(part, "A reading")) for part in readings)
     start = None
     if 0 not in times:
