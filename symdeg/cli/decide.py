@@ -9,8 +9,7 @@ from typer import Option
 import symdeg
 from symdeg.cli import inputs
 from symdeg.cli.output import Json, Report, check_target, deliver, progress
-from symdeg.errors import FitWarning, ModelError, warn
-from symdeg.inference.checking import unmodelled_differences
+from symdeg.errors import ModelError
 from symdeg.inference.result import Fit
 from symdeg.models.text import parse_model
 from symdeg.report.decision_documents import plan_document, policy_document
@@ -31,10 +30,7 @@ def _subject(source: str, model: str | None, default: str, reading: dict[str, An
     data, chosen = inputs.load(source, reading), inputs.model_of(model or default)
     if chosen == "empirical":
         return symdeg.EmpiricalProcess(data.paths), data
-    fit = symdeg.fit(data.paths, chosen)
-    for message in unmodelled_differences(fit):
-        warn(message.replace("See symdeg.compare.", "Try a -random --model."), FitWarning)
-    return fit, data
+    return symdeg.fit(data.paths, chosen), data
 
 
 def _numbers(text: str, option: str) -> list[float]:

@@ -59,6 +59,10 @@ def read(
         lost = set(entries.labels.tolist()) - set(readings.labels.tolist())
         dialect.note(message := f"Left out for having no reading: unit {listed(sorted(lost, key=str), len(lost))}.")
         warn(message, DataWarning)
+    if time_unit != "hours" and not melter.dated:
+        message = f"The times are plain numbers, and stay as they are: {option('time_unit')} converts only dates."
+        dialect.note(message)
+        warn(message, DataWarning)
     check_time_origin(readings, options, dialect)
     melt.warn_of_twins(readings.labels, dialect)
     if not sources.is_file(source):

@@ -13,6 +13,7 @@ from symdeg.errors import DataError, ModelError, NotAvailableError, SymdegError
 from symdeg.inference import checking, comparison
 from symdeg.inference.empirical.process import EmpiricalProcess
 from symdeg.inference.fitting import quiet_fit
+from symdeg.inference.intervals.methods import OPTIONS
 from symdeg.inference.result import Fit
 from symdeg.models.process import Process
 from symdeg.report.document import collecting, number
@@ -82,6 +83,10 @@ def _check(question: Question) -> None:
         )
     if question.model == "empirical" and question.link:
         raise ModelError("The empirical process has no stress link. Leave out --model, or analyze each stress alone.")
+    if question.model == "empirical" and question.method != "ml":
+        raise ModelError("The empirical process estimates no parameters. Leave out --method, or name another --model.")
+    if question.interval != "auto" and question.interval not in OPTIONS:
+        raise ModelError(f"There is no --interval {question.interval!r:.60}. Use auto or one of {', '.join(OPTIONS)}.")
     if question.model is None and question.method != "ml":
         raise ModelError("Models are chosen by maximum likelihood. Give --model, or leave out --method.")
     if isinstance(question.threshold, str | float):
@@ -89,7 +94,15 @@ def _check(question: Question) -> None:
 
 
 def _empirical(question: Question) -> Analysis:
-    return Analysis(question, None, EmpiricalProcess(question.paths).lifetime(question.threshold, rng=question.seed))
+    life = EmpiricalProcess(question.paths).lifetime(question.threshold, rng=question.seed)
+    analysis = Analysis(question, None, life)
+    # A Wiener fit also takes all steps as alike. Its tests of that stand here, but not its test of their shape.
+    with suppress(SymdegError), collecting([]):
+        found = checking.findings(quiet_fit(question.paths, "wiener", "ml"), None)
+        analysis.findings = [finding for finding in found if finding.check in ("trend", "differences between units")]
+    if misfits := [finding.detail for finding in analysis.findings if not finding.ok]:
+        analysis.warnings.append(f"The empirical process misfits. {' '.join(misfits)} Leave out --model.")
+    return analysis
 
 
 def _parametric(question: Question, progress: Callable[[str], Any]) -> Analysis:
@@ -102,6 +115,8 @@ def _parametric(question: Question, progress: Callable[[str], Any]) -> Analysis:
     fit = fits[0] if question.model is None else quiet_fit(paths, question.model, question.method, link=question.link)
     analysis = Analysis(question, fit, fit.lifetime(threshold, stress=stress, rng=question.seed), left_out=left_out)
     analysis.warnings += fit.warnings
+    if paths.n_units == 1:
+        analysis.warnings.append("One unit can't show how units differ. The result takes all units as like this one.")
     progress("Checking the fit")
     with suppress(NotAvailableError):
         analysis.findings = checking.findings(fit, threshold if isinstance(threshold, str | float) else None)
@@ -141,7 +156,7 @@ def _summarise(analysis: Analysis) -> None:
         with suppress(SymdegError), collecting([]):
             analysis.intervals.append(life.conf_int("ppf", 0.1, method="wald", **options))
     last = float(question.paths.time.max())
-    if b10 > 3 * last:
+    if np.inf > b10 > 3 * last:
         analysis.warnings.append(
             f"B10 is {number(b10 / last, 2)} times as long as the test. The interval takes the model as right for all "
             "that time, which the readings can't show."

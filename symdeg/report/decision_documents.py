@@ -1,39 +1,77 @@
 """A test plan and a burn-in policy in words and tables."""
 
+from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
-from symdeg.data.words import shown
+from symdeg.data.words import counted, shown
 from symdeg.errors import SymdegError
+from symdeg.inference.checking import unmodelled_differences
 from symdeg.planning.burnin import Policy
 from symdeg.planning.plans.plan import Plan
 from symdeg.report import plots
-from symdeg.report.document import Document, Plot, Section, Table, number
+from symdeg.report.document import Document, Plot, Section, Table, number, threshold_words, time_unit
 from symdeg.symbolic.formula import Formula
+
+_IN_PYTHON = {
+    "See symdeg.compare.": "Try a model with a random effect, such as --model gamma-random.",
+    "; uncertainty() says how far off it may be": "",
+    "give max_duration": "shorten the test (max_duration in Python)",
+}
+"""What a note tells a programmer, and what stands for that in a document."""
+
+
+def _worded(notes: Iterable[str]) -> list[str]:
+    return [reduce(lambda text, pair: text.replace(*pair), _IN_PYTHON.items(), note) for note in notes]
+
+
+def _doubts(decision: Plan | Policy) -> list[str]:
+    """About the fit, which may have been saved and so have raised no warning here."""
+    return _worded([*decision.fit.warnings, *unmodelled_differences(decision.fit)] if decision.fit else [])
+
+
+def _paths(decision: Plan | Policy) -> Any:
+    return getattr(decision.fit or decision.model, "paths", None)
 
 
 def _formulas(decision: Plan | Policy) -> list[tuple[str, Formula]]:
     with suppress(SymdegError):
-        return [(name.replace("_", " ").capitalize(), formula) for name, formula in decision.formulas.items()]
+        # A plan's formulas read best in symbols, and a policy's in the numbers that a unit is held against.
+        return [
+            (name.replace("_", " ").capitalize(), Formula(name, f._derivation) if isinstance(decision, Plan) else f)
+            for name, f in decision.formulas.items()
+        ]
     return []
 
 
-def _model(decision: Plan | Policy) -> Section:
+def _percent(shares: Any) -> list[str]:
+    return [f"{100 * share:.2f}%" for share in shares]
+
+
+def _basis(decision: Plan | Policy, costs: str) -> Section:
     fit = decision.fit
-    source = [] if fit is None else [f"The {fit.name} fit to {fit.paths.n_units} units.", *fit.paths.notes]
-    return Section("Model", [repr(decision.model), *source])
+    if fit is None:
+        return Section("Costs and model", [costs, f"The model is {decision.model!r}."])
+    rows = [[name, number(value, 6), number(fit.se[name], 3)] for name, value in fit.params.items()]
+    way = "fall" if fit.paths.direction == "falling" else "rise"
+    signal = "the logarithm of the reading" if fit.paths.transform else "the reading"
+    words = f"The model is {fit.name}, fitted to {counted(fit.paths.n_units, 'unit')}. Wear is the {way} in {signal}"
+    paragraphs = [costs, " ".join([f"{words} since the unit's start.", *fit.paths.notes])]
+    return Section("Costs and model", paragraphs, Table(["parameter", "estimate", "standard error"], rows))
 
 
 def plan_document(
     plan: Plan, name: str, named: tuple[int, int, int] | None = None, precision: float | None = None
 ) -> Document:
-    life = f"the time by which {100 * plan.p:g}% of units fail"
+    unit, doubts = time_unit(_paths(plan)), _doubts(plan)
+    life = f"the time by which {100 * plan.p:g}% of units reach {threshold_words(plan.threshold, _paths(plan))}"
     answer = [
-        f"Test {plan.units} units, and inspect them {plan.inspections} times, {number(plan.spacing * plan.step)} "
-        "apart.",
-        f"That estimates {life}, about {number(plan.quantile)}, with a standard error of "
-        f"{number(plan.standard_error, 4)}.",
+        f"Test {counted(plan.units, 'unit')} for {number(plan.duration)}{unit or ' units of time'}, with "
+        f"{counted(plan.inspections, 'inspection')}, one every {number(plan.spacing * plan.step)}{unit}.",
+        f"That estimates {life}, about {number(plan.quantile)}{unit}, with a standard error of "
+        f"{number(plan.standard_error, 4)}{unit}.",
+        *(note for note in _worded(plan.notes) if note not in doubts),
     ]
     record: dict[str, Any] = {
         key: getattr(plan, key)
@@ -63,7 +101,7 @@ def plan_document(
         ("Inspections", str(plan.inspections)),
         ("Spacing, in steps", str(plan.spacing)),
     ]
-    figures += [("Variance", number(plan.variance, 7)), ("Cost", f"{number(plan.cost)} of {number(plan.budget)}")]
+    figures += [("Variance", number(plan.variance, 7)), ("Cost", number(plan.cost))]
     others = plan.runners_up(6)
     record["runners_up"] = others.to_dict("records")
     sections = [
@@ -72,30 +110,43 @@ def plan_document(
             plots=[Plot("The variance of the best plan for each budget.", partial(plots.budget, plan))],
             brief=False,
         ),
-        Section("Runners-up", plan.notes, Table.of(others)),
+        Section(
+            "Runners-up",
+            [f"Spacing counts steps of {number(plan.step)}{unit}. The excess is in variance, over the best plan."],
+            Table.of(others.drop(columns="tie").assign(excess=_percent(others["excess"]))),
+        ),
     ]
     with suppress(SymdegError):
         table = plan.sensitivity()
         words = (
-            "The best plan had each pilot value been 20% off, and the share by which this plan's variance is then "
-            "higher."
+            "Each row takes one pilot value as 20% off. It gives the life then, the plan that would have been best "
+            "(units, spacing, inspections), and this plan's excess in variance over that one."
         )
-        sections.append(Section("If the pilot is off", [words], Table.of(table.reset_index())))
-    sections += [_model(plan), Section("Formulas", formulas=partial(_formulas, plan), brief=False)]
-    return Document(f"Test plan from {name}", answer, figures, sections, record)
+        best = [
+            ", ".join(map(str, row)) for row in table[["best_units", "best_spacing", "best_inspections"]].to_numpy()
+        ]
+        brief = table[["quantile"]].assign(best_plan=best, excess=_percent(table["loss"])).reset_index()
+        sections.append(Section("If the pilot is off", [words], Table.of(brief.rename(columns={"quantile": "life"}))))
+    costs = (
+        f"The budget is {plan.budget:g}. A step costs {plan.cost_per_step:g}, a reading {plan.cost_per_reading:g}, and "
+        f"a unit {plan.cost_per_unit:g}."
+    )
+    sections += [_basis(plan, costs), Section("Formulas", formulas=partial(_formulas, plan), brief=False)]
+    return Document(f"Test plan from {name}", answer, figures, sections, record, doubts)
 
 
 def policy_document(policy: Policy, name: str, screened: Any = None, reading_error: float = 0) -> Document:
     answer = [
         policy.instruction,
-        f"For {policy.units} units the expected cost is {number(policy.cost)}, against "
+        f"For {counted(policy.units, 'unit')} the expected cost is {number(policy.cost)}, against "
         f"{number(policy.cost_without_burn_in)} without burn-in.",
+        *_worded(policy.notes),
     ]
     figures = [
         ("Expected cost", number(policy.cost, 6)),
         ("Normal units rejected", f"{100 * policy.false_reject:.3g}%"),
         ("Weak units accepted", f"{100 * policy.false_accept:.3g}%"),
-        ("Mean time on test", number(policy.mean_time)),
+        ("Mean time on test", number(policy.mean_time) + time_unit(_paths(policy))),
     ]
     keys = ("rule", "cost", "false_reject", "false_accept", "mean_time", "time", "cutoff", "notes")
     record = {key: getattr(policy, key) for key in keys if hasattr(policy, key)}
@@ -106,16 +157,21 @@ def policy_document(policy: Policy, name: str, screened: Any = None, reading_err
     caption = "The least expected cost for each length of burn-in."
     sections = [
         Section("Cost against time", plots=[Plot(caption, partial(plots.burn_in, policy))], brief=False),
-        Section("Limits", policy.notes, Table.of(policy.limits.reset_index())),
+        Section("Limits", table=Table.of(policy.limits.reset_index())),
     ]
     if screened is not None:
         record["screened"] = screened.reset_index().to_dict("records")
         words = [
-            f"{decision.capitalize()}: {len(group)} units"
+            f"{decision.capitalize()}: {counted(len(group), 'unit')}"
             + ("." if decision == "accept" else f" ({', '.join(map(shown, group.index))}).")
             for decision, group in screened.groupby("decision")
         ]
         words += [f"Unit {shown(label)}: {note}" for label, note in screened["note"].items() if note][:20]
         sections.append(Section("Screening", words))
-    sections += [_model(policy), Section("Formulas", formulas=partial(_formulas, policy), brief=False)]
-    return Document(f"Burn-in from {name}", answer, figures, sections, record)
+    costs = (
+        f"Rejecting a normal unit costs {policy.cost_false_reject:g}, and accepting a weak one "
+        f"{policy.cost_false_accept:g}. Each unit on test costs {policy.cost_per_time:g} per unit of time, and "
+        f"{policy.cost_per_reading:g} per reading."
+    )
+    sections += [_basis(policy, costs), Section("Formulas", formulas=partial(_formulas, policy), brief=False)]
+    return Document(f"Burn-in from {name}", answer, figures, sections, record, _doubts(policy))

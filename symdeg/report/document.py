@@ -1,4 +1,6 @@
-"""What a command has to say, before it is set for a terminal, a browser or a program. All its strings are plain text.
+"""What a command has to say, before it is set for a terminal, a browser or a program.
+
+All its strings are plain text.
 """
 
 import math
@@ -10,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symdeg.data.words import shown
 from symdeg.errors import SymdegWarning
 from symdeg.symbolic.formula import Formula
 
@@ -67,6 +70,19 @@ def number(value: Any, digits: int = 5) -> str:
     if isinstance(value, int | np.integer) or 10**digits <= abs(value) < 1e10:
         return f"{value:,.0f}"
     return f"{value:,.{digits}g}"
+
+
+def time_unit(paths: Any) -> str:
+    """What follows a time, such as " hours", if the name of the column of times is a unit."""
+    name = str(getattr(paths, "names", {}).get("time", "")).lower()
+    return f" {name}" * (name in ("seconds", "minutes", "hours", "days", "weeks", "months", "years", "cycles"))
+
+
+def threshold_words(threshold: Any, paths: Any) -> str:
+    if str(threshold).endswith("%"):
+        return f"{shown(threshold)} of the start"
+    name = getattr(paths, "names", {}).get("value", "value")
+    return shown(threshold) if name == "value" else f"{shown(name)} = {shown(threshold)}"
 
 
 def _cell(value: Any) -> str:

@@ -4,6 +4,7 @@ import base64
 import io
 import re
 import warnings
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -14,6 +15,17 @@ from symdeg.symbolic.formula import Formula
 from symdeg.symbolic.typeset import latex
 
 _STYLE: dict[Any, Any] = {"font.size": 10.5, "svg.hashsalt": "symdeg", "mathtext.fontset": "stix", "text.usetex": False}
+
+_NOTATION = {
+    r"\b[PQ]\b": "P and Q are the regularised incomplete gamma functions.",
+    r"\bB\b": "B′ is the beta-prime distribution function.",
+    r"\bK": "K is a Bessel function.",
+    r"\bG\b": "G(a, d) is Φ(−a) − exp(ad + d²/2) Φ(−a − d).",
+    r"\\bar|\\overline": "A bar over a probability marks 1 less it.",
+    r"\\partial_": "∂₁ is the derivative in a function's first argument.",
+    r"\bS_|\\Delta t": "A step has the wear x and the length Δt, on the model's clock.",
+    r"\bS_": "Each S is a sum over a unit's steps.",
+}
 
 
 class Typeset(NamedTuple):
@@ -41,9 +53,11 @@ def _draw(plot: Plot) -> str:
 
 def _pieces(expr: Any) -> list[str]:
     """LaTeX that a line can break between: the terms of a sum, or the entries of a matrix."""
+    if expr.is_Matrix and len(expr) == 1:
+        return _pieces(expr[0])
     if expr.is_Matrix:
         return [
-            rf"\left[{i + 1}{f',{j + 1}' * (expr.cols > 1)}\right]:\ {latex(expr[i, j])}"
+            rf"\left[{i + 1}{f',{j + 1}' * (expr.cols > 1)}\right]:\ {latex(expr[i, j])}\quad"
             for i in range(expr.rows)
             for j in range(expr.cols)
             if j >= i or expr.cols == 1
@@ -54,18 +68,25 @@ def _pieces(expr: Any) -> list[str]:
     return [term if i == 0 or term.startswith("-") else f"+ {term}" for i, term in enumerate(terms)]
 
 
+def _rounded(expr: Any) -> Any:
+    """With six digits for each number that is too long to read, such as Boltzmann's constant as a fraction."""
+    long = (n for n in expr.atoms(sp.Float, sp.Rational) if n.is_Float or n.q > 1000)
+    return expr.xreplace({n: sp.Float(n, 6) for n in long})
+
+
 def _typeset(formula: Formula) -> list[Typeset]:
     from matplotlib.figure import Figure
 
     sums = [step.result for step in formula._derivation.steps if step.result.is_Equality and step.result.lhs.is_Matrix][
         :1
     ]
-    pieces = _pieces(formula.expr)
+    pieces = _pieces(_rounded(formula.expr))
     for listed in sums if any(symbol.name.startswith("S_") for symbol in formula.expr.atoms(sp.Symbol)) else ():
         pieces += [
             r"\mathrm{where}",
             *(f"{latex(name)} = {latex(term)}," for name, term in zip(*listed.args, strict=True)),
         ]
+        pieces[-1] = pieces[-1].removesuffix(",")
     images = []
     for piece in pieces:
         # Matplotlib's dialect of TeX has no \limits, and sets \frac small.
@@ -79,6 +100,12 @@ def _typeset(formula: Formula) -> list[Typeset]:
     return images
 
 
+def _key(formulas: Sequence[tuple[str, Formula]]) -> str:
+    """What the notation means, for as much of it as these formulas use."""
+    source = " ".join(latex(formula.expr) for _, formula in formulas)
+    return " ".join(words for mark, words in _NOTATION.items() if re.search(mark, source))
+
+
 def html(document: Document, command: str) -> str:
     from jinja2 import Environment, PackageLoader, StrictUndefined
     from matplotlib import rc_context
@@ -89,5 +116,5 @@ def html(document: Document, command: str) -> str:
     with rc_context(_STYLE):
         template = environment.get_template("page.html")
         return template.render(
-            document=document, command=command, version=version("symdeg"), draw=_draw, typeset=_typeset
+            document=document, command=command, version=version("symdeg"), draw=_draw, typeset=_typeset, key=_key
         )

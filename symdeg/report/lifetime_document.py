@@ -15,7 +15,7 @@ from symdeg.models.accelerated import Accelerated
 from symdeg.models.process import derive
 from symdeg.report import plots
 from symdeg.report.analysis import Analysis
-from symdeg.report.document import Document, Plot, Section, Table, number
+from symdeg.report.document import Document, Plot, Section, Table, number, threshold_words, time_unit
 from symdeg.symbolic.formula import Formula
 
 _FAMILIES = {
@@ -42,22 +42,19 @@ _FORMULAS = {
 
 def lifetime_document(analysis: Analysis, name: str, credit: str = "") -> Document:
     question, fit = analysis.question, analysis.fit
-    unit = f" {question.time_unit}" if question.time_unit else ""
+    unit = f" {question.time_unit}" if question.time_unit else time_unit(question.paths)
     times = {key: number(value) + unit * bool(np.isfinite(value)) for key, value in analysis.estimates.items()}
     where = (
         "" if question.use_stress is None else f" at {shown(question.paths.names['stress'])} = {question.use_stress:g}"
     )
-    threshold = (
-        f"{question.threshold} of the start" if str(question.threshold).endswith("%") else shown(question.threshold)
-    )
-    if question.paths.names["value"] != "value" and not str(question.threshold).endswith("%"):
-        threshold = f"{shown(question.paths.names['value'])} = {threshold}"
+    threshold = threshold_words(question.threshold, question.paths)
     answer = [f"One unit in ten is expected to reach {threshold} by {times['b10']}{where}: that is the B10 life."]
     figures = [("B10 life", times["b10"])]
     if np.isinf(analysis.estimates["b10"]):
         answer = [f"Fewer than one unit in ten is ever expected to reach {threshold}{where}."]
     for interval in analysis.intervals[:1]:
-        answer.append(f"With {50 + 50 * question.level:g}% confidence it is at least {number(interval[0])}{unit}.")
+        if np.isfinite(interval[0]):
+            answer.append(f"With {50 + 50 * question.level:g}% confidence B10 is at least {number(interval[0])}{unit}.")
         figures.append((f"{100 * question.level:g}% interval", f"{number(interval[0])} to {number(interval[1])}"))
     if not unit:
         answer.append(f"Times are in the unit of the column {shown(question.paths.names['time'])!r}.")
@@ -70,7 +67,8 @@ def lifetime_document(analysis: Analysis, name: str, credit: str = "") -> Docume
         *_ranking(analysis),
     ]
     if fit is not None:
-        sections.append(Section("Formulas", _legend(), formulas=partial(_formulas, fit), brief=False))
+        words = "These were derived from the model's definition, and the numbers above were computed from them."
+        sections.append(Section("Formulas", [words], formulas=partial(_formulas, fit), brief=False))
     sections += [
         _checks(analysis),
         Section("Data", [repr(question.paths)[8:-1] + ".", *([credit] * bool(credit)), *question.paths.notes]),
@@ -80,14 +78,18 @@ def lifetime_document(analysis: Analysis, name: str, credit: str = "") -> Docume
 
 def _plots(analysis: Analysis) -> list[Plot]:
     question, fit = analysis.question, analysis.fit
+    method = question.interval
     found = [
         Plot(
             "Each unit's path. The model puts 90% of units within the band.",
             partial(plots.paths, fit or question.paths, question.threshold),
         ),
         Plot(
-            f"The share of units that have failed, with its {100 * question.level:g}% interval.",
-            lambda ax: plots.lifetime(analysis.life, ax, level=question.level, rng=question.seed),
+            "The share of units that have failed"
+            + ("" if question.use_stress is None else f" at a stress of {question.use_stress:g}")
+            + f", with its {100 * question.level:g}% interval" * bool(analysis.intervals)
+            + ".",
+            lambda ax: plots.lifetime(analysis.life, ax, level=question.level, method=method, rng=question.seed),
         ),
     ]
     if fit is None:
@@ -151,15 +153,6 @@ def _ranking(analysis: Analysis) -> list[Section]:
     if refused := [reason for name, reason in analysis.left_out.items() if name not in boundary]:
         paragraphs.append(f"{len(refused)} models don't suit these data. The first says: {refused[0]}")
     return [Section("Models compared", paragraphs, Table(["model", "parameters", "AIC", "BIC", "B10"], rows))]
-
-
-def _legend() -> list[str]:
-    return [
-        "These were derived from the model's definition, and the numbers above were computed from them. Q and P are "
-        "the regularised incomplete gamma functions, B′ is the beta-prime distribution function, and K is a Bessel "
-        "function. G(a, d) is Φ(−a) − exp(ad + d²/2) Φ(−a − d), and a bar marks 1 less that. Each S is a sum over a "
-        "unit's steps."
-    ]
 
 
 def _formulas(fit: Fit) -> Sequence[tuple[str, Formula]]:

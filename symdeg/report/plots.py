@@ -2,17 +2,23 @@
 
 import warnings
 from contextlib import suppress
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from symdeg.data import Paths
 from symdeg.data.words import shown
-from symdeg.errors import ModelError, SymdegError, SymdegWarning
+from symdeg.errors import ModelError, NotAvailableError, SymdegError, SymdegWarning
 from symdeg.inference import checking
+from symdeg.inference.empirical.lifetime import EmpiricalLifetime
+from symdeg.inference.intervals import pivots
 from symdeg.inference.remaining import RemainingLife
 from symdeg.inference.result import Fit
+from symdeg.models.process import Process
+from symdeg.models.stated import is_number
 from symdeg.numeric import Array, Random
+from symdeg.passage.lifetime import Lifetime
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,9 +44,16 @@ def _axes(ax: "Axes | None", across: str, up: str) -> "Axes":
     return ax
 
 
+def _require(given: Any, kind: Any, wanted: str, level: float = 0.9) -> None:
+    if not isinstance(given, kind):
+        raise ModelError(f"This plot can't be drawn from a {type(given).__name__}. Give {wanted}.")
+    if not (is_number(level) and 0 < level < 1):
+        raise ModelError(f"The level is {level!r:.60}. Give a share between 0 and 1, such as 0.9.")
+
+
 def _legend(ax: "Axes") -> "Axes":
     if ax.get_legend_handles_labels()[0]:
-        for text in ax.legend(frameon=False).get_texts():
+        for text in ax.legend(facecolor="white", edgecolor="none", framealpha=0.7, fontsize="small").get_texts():
             text.set_parse_math(False)
     return ax
 
@@ -61,8 +74,7 @@ def _band(fit: Fit, unit: int, level: float) -> tuple[Array, Array]:
 def paths(source: Paths | Fit, threshold: Any = None, ax: "Axes | None" = None, *, level: float = 0.9) -> "Axes":
     """Each unit's readings and the threshold; for a fit, also the band that holds that share of the model's units."""
     data = source.paths if isinstance(source, Fit) else source
-    if not isinstance(data, Paths):
-        raise ModelError(f"There are no paths to draw in {type(source).__name__}. Give Paths, or a fit to them.")
+    _require(data, Paths, "Paths, or a fit to them", level)
     ax, steps = _axes(ax, data.names["time"], data.names["value"]), data.steps
     firsts, lasts = steps.offsets[:-1], steps.offsets[1:] - 1
     stresses, group = np.unique(
@@ -79,7 +91,7 @@ def paths(source: Paths | Fit, threshold: Any = None, ax: "Axes | None" = None, 
             ax.plot(
                 np.append(steps.begin[own[0]], steps.end[own]),
                 levels,
-                label=f" {label}".strip("_") if named else None,
+                label=label.lstrip("_") if named else None,  # a legend leaves out what begins with _
                 **style,
             )
         if isinstance(source, Fit) and stresses.size <= len(_STRESSES):
@@ -91,10 +103,10 @@ def paths(source: Paths | Fit, threshold: Any = None, ax: "Axes | None" = None, 
                 color=colour,
                 alpha=0.16,
                 linewidth=0,
-                label=None if k else f"model, central {level:.0%}",
+                label=f"model, central {100 * level:g}%" if k == stresses.size - 1 else None,
             )
             ax.plot(times, middle, color=colour, linewidth=1.8)
-    if isinstance(threshold, str | float | int):
+    if isinstance(threshold, str | Real):
         for k, line in enumerate(
             np.unique(data.to_level(data.distances(threshold), data.starts).astype(np.float32))[:10]
         ):
@@ -108,6 +120,7 @@ def lifetime(
     """The share that has failed by each time. One from data also gets its interval at each share, and the observed
     failures.
     """
+    _require(life, Lifetime, "a lifetime, such as fit.lifetime(10)", level)
     data = getattr(getattr(life, "fit", life.model), "paths", None)
     data = data if isinstance(data, Paths) else None
     ax = _axes(ax, "time" if data is None else data.names["time"], "share failed")
@@ -117,10 +130,10 @@ def lifetime(
     ax.plot(times, shares, color=_BLUE, linewidth=1.8, label="model")
     ax.plot(life.ppf(0.1), 0.1, "o", color=_BLUE, label="B10")
     if hasattr(life, "conf_int") and times.size:
-        with suppress(SymdegError), warnings.catch_warnings():
+        with suppress(NotAvailableError), warnings.catch_warnings():
             warnings.simplefilter("ignore", SymdegWarning)  # the numbers' own warnings are where the numbers are given
             some = shares[np.unique(np.linspace(0, shares.size - 1, 14).astype(int))]
-            low, high = life.conf_int("ppf", some, level, method, rng=rng)
+            low, high = life.conf_int("ppf", some, level, method, rng=rng, **_effort(life, level, method))
             ax.fill_betweenx(
                 some,
                 low,
@@ -128,20 +141,25 @@ def lifetime(
                 color=_BLUE,
                 alpha=0.16,
                 linewidth=0,
-                label=f"{level:.0%} interval",
+                label=f"{100 * level:g}% interval",
             )
     observed = data is not None and (data.stress is None or np.ptp(data.stress) == 0)
-    if (
-        data is not None
-        and observed
-        and isinstance(life.threshold, str | float | int)
-        and not isinstance(life, RemainingLife)
-    ):
+    if data is not None and observed and isinstance(life.threshold, str | Real) and not isinstance(life, RemainingLife):
         _observed(ax, *data.crossings(life.threshold))
     if times.size and times[-1] > 30 * times[0] > 0:
         ax.set_xscale("log")
     ax.set_ylim(0, 1.01)
     return _legend(ax)
+
+
+def _effort(life: Any, level: float, method: str) -> dict[str, int]:
+    """Where the wear to failure varies, each draw costs an average over it. A picture needs fewer than a number."""
+    if is_number(life._wear):
+        return {}
+    count = max(int(np.ceil(10 / (1 - level))), 100)
+    if isinstance(life, EmpiricalLifetime):
+        return {"replications": count}
+    return {"draws": 2 * count} if method in ("auto", "gpq") and pivots.available(life.fit) else {}
 
 
 def _observed(ax: "Axes", times: Array, failed: np.ndarray) -> None:
@@ -161,6 +179,7 @@ def _observed(ax: "Axes", times: Array, failed: np.ndarray) -> None:
 
 def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """Each step's normal score against time."""
+    _require(fit, Fit, "a fit")
     ax, stride = _axes(ax, fit.paths.names["time"], "normal score"), 1 + 2 * (len(fit.paths.steps) // _MAX_POINTS)
     ax.axhspan(-1.96, 1.96, color=_BLUE, alpha=0.1, linewidth=0)
     ax.axhline(0, color=_BLUE, linewidth=1)
@@ -183,6 +202,7 @@ def route_errors(model: Any, threshold: Any, ax: "Axes | None" = None, *, points
 
     from symdeg.checks.verdict import verify
 
+    _require(model, Process, "a model, such as fit.model")
     ax, best = _axes(ax, "time", "relative error of the smaller tail"), model.lifetime(threshold)
     scores = np.linspace(-6, 6, points)
     times = np.where(scores < 0, best.ppf(ndtr(-np.abs(scores))), best.isf(ndtr(-np.abs(scores))))

@@ -64,6 +64,23 @@ def test_empirical(run):
     assert record["b10"]["estimate"] == pytest.approx(sd.fit(sd.datasets.laser(), "ig").lifetime(6).ppf(0.1), rel=0.02)
 
 
+def test_the_empirical_process_warns_where_steps_are_not_alike(run, tmp_path):
+    record = run("analyze", "laser", "--model", "empirical", "--json")
+    assert "different rates" in record["warnings"][0]
+    for power, count in (1, 0), (2, 1):
+        paths = sd.GammaProcess(20, 20, clock=sd.PowerLaw(power)).simulate(np.arange(1, 11), 6, rng=1)
+        paths.to_frame().to_csv(tmp_path / "wear.csv", index=False)
+        record = run("analyze", tmp_path / "wear.csv", "--threshold", "12", "--model", "empirical", "--json")
+        assert ["speeds up" in warning for warning in record["warnings"]] == [True] * count
+
+
+def test_one_unit_and_a_time_unit_that_converts_nothing_are_warned_of(run, tmp_path):
+    (tmp_path / "one.csv").write_text("Hours,wear\n1,1.1\n2,1.9\n3,3.4\n4,4.1\n5,5.3\n")
+    out = run("analyze", tmp_path / "one.csv", "--threshold", "10", "--model", "gamma", "--time-unit", "days")
+    for words in ("8.4065 hours", "One unit can't show", "converts only dates"):
+        assert words in out
+
+
 def test_a_wide_falling_file_with_dips_takes_a_share(run, tmp_path):
     paths = sd.WienerProcess(0.02, 0.01).simulate(np.arange(1, 21), 4, rng=1)
     levels = (np.array([[2.5], [2.52], [2.48], [2.51]]) - paths.value.reshape(4, -1)).round(3)
@@ -100,6 +117,8 @@ def test_an_accelerated_file(run, tmp_path):
         (["analyze", "laser", "--threshold", "-1"], "before the start"),
         (["analyze", "laser", "--threshold", "10%"], "ambiguous"),
         (["analyze", "laser", "--model", "weibull"], "no model"),
+        (["analyze", "laser", "--model", "empirical", "--method", "gmm"], "Leave out --method"),
+        (["analyze", "laser", "--interval", "exact"], "no --interval"),
         (["analyze", "laser", "--level", "90"], "between 0 and 1"),
         (["analyze", "laser", "--report", "no/such/folder.html"], "existing folder"),
         (["analyze", "laser_batch", "--model", "gamma"], "unit 121"),

@@ -5,11 +5,13 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import symdeg as sd
 from symdeg.cli import main
+from symdeg.errors import ModelError
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 NAME = "<b id=injected>$\\x$ [bold]"
@@ -69,6 +71,34 @@ def test_report_is_one_file_with_the_answer_first(reports):
     assert "symdeg analyze" in page
 
 
+def test_a_decision_report_states_its_inputs_in_plain_words(reports):
+    plan, policy = (html.unescape(reports[name].read_text(encoding="utf-8")) for name in ("plan", "burn-in"))
+    assert "one every 72 hours" in plan
+    assert "reach increase_percent = 10" in plan
+    assert "The budget is 1250" in plan
+    assert plan.count("wear at different rates") == 1
+    assert "Rejecting a normal unit costs 65" in policy
+    for page in (plan, policy):
+        assert not re.search(r"symdeg\.compare|uncertainty\(\)|Process\(", page)
+        assert not re.search(r"\d{8}", " ".join(re.findall(r'alt="([^"]*)"', page)))
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda fit, ax: sd.plots.lifetime(fit, ax),
+        lambda fit, ax: sd.plots.lifetime(fit.lifetime(10), ax, level=90),
+        lambda fit, ax: sd.plots.lifetime(fit.lifetime(10), ax, method="exact"),
+        lambda fit, ax: sd.plots.paths(fit, 10, ax, level=90),
+        lambda fit, ax: sd.plots.residuals(fit.paths, ax),
+        lambda fit, ax: sd.plots.route_errors(fit, 10, ax),
+    ],
+)
+def test_a_plot_refuses_bad_input(draw):
+    with pytest.raises(ModelError):
+        draw(sd.fit(sd.datasets.laser(), "gamma"), Figure().add_subplot())
+
+
 @pytest.mark.skipif(not BROWSER, reason="Chromium is not installed, so the report is not tested in a browser")
 @pytest.mark.parametrize(("command", "width"), [("analyze", 1200), ("analyze", 360), ("plan", 360), ("burn-in", 360)])
 def test_report_in_a_browser(reports, command, width, tmp_path):
@@ -97,7 +127,7 @@ def test_report_in_a_browser(reports, command, width, tmp_path):
 def test_plots_draw_on_the_axes_given():
     fit = sd.fit(sd.datasets.laser(), "gamma")
     ax = Figure().add_subplot()
-    assert sd.plots.paths(fit, 10, ax) is ax
+    assert sd.plots.paths(fit, np.int64(10), ax) is ax
     assert [line.get_ydata()[0] for line in ax.lines if line.get_label() == "threshold"] == [10]
     assert len(ax.lines) == 15 + 2
     ax = sd.plots.lifetime(fit.lifetime(10), Figure().add_subplot())
