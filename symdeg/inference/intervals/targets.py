@@ -23,6 +23,8 @@ from symdeg.symbolic.parsing import expression
 if TYPE_CHECKING:
     from symdeg.inference.result import Fit, FittedLifetime
 
+_CASES = 1 << 17
+
 
 class Target(ABC):
     """The working scale is the logarithm of what is positive, and the logit of what is bounded above too."""
@@ -137,6 +139,11 @@ class Summaries(Target):
         return "sf" if self.quantity == "cdf" else "cdf"
 
     def working(self, values: Point, size: int = 1) -> Array:
+        # Each set of parameters meets each unit's own threshold, so with many units the sets go a block at a time.
+        block = max(_CASES // (len(self.life._wear) if isinstance(self.life._wear, tuple) else 1), 1)
+        if size > block:
+            blocks = np.split(np.arange(size), np.arange(block, size, block))
+            return np.vstack([self.working(take(values, rows), rows.size) for rows in blocks])
         pairs = zip(self.at, self._guesses, strict=True)
         return np.column_stack([self._working(np.full(size, at), values, guess) for at, guess in pairs])
 
