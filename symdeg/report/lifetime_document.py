@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdeg.data.words import shown
+from symdeg.data.words import quoted, shown
 from symdeg.errors import SymdegError
 from symdeg.inference.result import Fit
 from symdeg.models.accelerated import Accelerated
@@ -57,7 +57,7 @@ def lifetime_document(analysis: Analysis, name: str, credit: str = "") -> Docume
             answer.append(f"With {50 + 50 * question.level:g}% confidence B10 is at least {number(interval[0])}{unit}.")
         figures.append((f"{100 * question.level:g}% interval", f"{number(interval[0])} to {number(interval[1])}"))
     if not unit:
-        answer.append(f"Times are in the unit of the column {shown(question.paths.names['time'])!r}.")
+        answer.append(f"Times are in the unit of the column {quoted(question.paths.names['time'])}.")
     if np.isinf(analysis.estimates["mean"]):
         answer.append("The mean life is infinite because, in this model, a few units wear very slowly or never fail.")
     figures += [("Median life", times["median"]), ("Mean life", times["mean"])]
