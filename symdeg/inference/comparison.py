@@ -31,8 +31,7 @@ def ranked(
     progress: Callable[[str], Any] = lambda name: None,
     **options: Any,
 ) -> tuple[list[Fit], dict[str, str]]:
-    """The fits, best first, and why each other model was left out. Fits with a warning come after all that have none.
-    """
+    """The fits, best first, and why each other model was left out. Fits with a warning come after the rest."""
     if criterion not in ("aic", "bic"):
         raise ModelError(f"There is no criterion {criterion!r}. Use 'aic' or 'bic'.")
     fits, refused = [], {}

@@ -35,8 +35,7 @@ def _has_bessel(expr: sp.Expr) -> bool:
 def posterior(
     conditional: sp.Expr, symbol: sp.Symbol, law: LawForm, at: Point, units: int
 ) -> tuple[Array, Array, Array]:
-    """For each unit: nodes for an effect, their posterior weights, and the log-likelihood with the effect averaged out.
-    """
+    """For each unit: nodes for an effect, their posterior weights, and the log-likelihood averaged over them."""
     spread = law.spread(symbol, sp.S.Zero if symbol.is_positive else -sp.oo)
 
     def joint(u: Array) -> tuple[Array, Array]:
@@ -127,8 +126,7 @@ class Objective:
         return at, derivatives
 
     def _narrow(self, at: Point) -> bool:
-        """As an effect's law narrows, the derivatives of its Bessel form cancel, and quadrature is the more accurate.
-        """
+        """As an effect's law narrows, the derivatives of its Bessel form cancel, and quadrature is more accurate."""
         if len(self.likelihood.effects) != 1 or not _has_bessel(self.likelihood.total.expr):
             return False
         ((_, law),) = self.likelihood.effects

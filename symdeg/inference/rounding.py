@@ -52,8 +52,7 @@ class Gauge(NamedTuple):
 
 
 def without_flats(steps: Steps) -> Steps:
-    """Each flat step joined to the next that isn't, or else to the last: what inspections only then would have shown.
-    """
+    """Each flat step joined to the next that isn't, or else to the last: as if inspected only then."""
     moved, last = steps.dy != 0, steps.offsets[1:] - 1
     final = np.maximum.reduceat(np.where(moved, np.arange(len(steps)), -1), steps.offsets[:-1])
     moved[final[final >= 0]] = False

@@ -299,8 +299,7 @@ class _Threshold:
 
 
 def derive(model: Any) -> Formulas:
-    """A model's formulas by name. Each is derived when it is first looked up; `.missing` says which it lacks, and why.
-    """
+    """A model's formulas by name. Each is derived on first use; `.missing` says which it lacks, and why."""
     if not hasattr(model, "_derive"):
         raise ModelError(
             f"derive takes a model, such as GammaProcess() or LevyProcess('a*log(1 + w/b)'), not {model!r:.60}."

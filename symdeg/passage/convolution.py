@@ -32,8 +32,7 @@ class Convolution(Route):
     def __init__(
         self, law: tuple[sp.Expr, ...], clock: sp.Expr, frailty: Spread, step: float, typical: Point, life: float
     ) -> None:
-        """`law` is the log density, the CDF and the survival of an increment x over dt on the clock, given the frailty.
-        """
+        """`law` is the log density, CDF and survival of an increment x over dt on the clock, given the frailty."""
         self.law, self.clock, self.frailty, self.step = compiled(*law), compiled(clock), frailty, step
         self.steps = life / step
         if self.steps > _MAX_STEPS:

@@ -3,7 +3,7 @@
 import warnings
 from contextlib import suppress
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -108,7 +108,7 @@ def paths(source: Paths | Fit, threshold: Any = None, ax: "Axes | None" = None, 
             ax.plot(times, middle, color=colour, linewidth=1.8)
     if isinstance(threshold, str | Real):
         for k, line in enumerate(
-            np.unique(data.to_level(data.distances(threshold), data.starts).astype(np.float32))[:10]
+            np.unique(data.to_level(data.distances(cast(float, threshold)), data.starts).astype(np.float32))[:10]
         ):
             ax.axhline(line, color=_RED, linestyle="--", linewidth=1.1, label=None if k else "threshold")
     return _legend(ax)
@@ -145,7 +145,7 @@ def lifetime(
             )
     observed = data is not None and (data.stress is None or np.ptp(data.stress) == 0)
     if data is not None and observed and isinstance(life.threshold, str | Real) and not isinstance(life, RemainingLife):
-        _observed(ax, *data.crossings(life.threshold))
+        _observed(ax, *data.crossings(cast(float, life.threshold)))
     if times.size and times[-1] > 30 * times[0] > 0:
         ax.set_xscale("log")
     ax.set_ylim(0, 1.01)

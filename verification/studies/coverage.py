@@ -15,7 +15,7 @@ CASES = [
     ("gamma-random", 5, 150, ("wald",)),
     *((name, 15, 2000, ("wald",)) for name in ("gamma", "ig", "wiener")),
     *((name, 15, 300, ("wald",)) for name in ("ig-random", "wiener-random")),
-    ("gamma+power", 15, 200, ("wald",)),
+    ("gamma+power", 15, 1000, ("wald",)),
     ("wiener-random-noise", 15, 50, ("wald",)),
     ("ig-mixture", 15, 200, ("wald",)),
     *((name, 15, 100, ("wald",)) for name in ("gamma-mixture", "wiener-mixture", "rate-ig", "rate-gamma")),

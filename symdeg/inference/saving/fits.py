@@ -76,6 +76,7 @@ def _estimates(entry: Entry, process: Process) -> Estimates:
     values = {name: given.at(name).number(finite=name not in unbounded) for name in names}
     # On a boundary, rounding may take an expression such as the last weight just outside its range.
     at = {**process._values, **values}
+    ranges: list[tuple[float, float | None, float]]
     ranges = [(0.0, values[symbol.name], np.inf) for symbol in free if symbol.is_positive]
     for form in (node for node in walk(process._form) if isinstance(node, Form)):
         ranges += [(p.low, known(slot, at), p.high) for p, slot in form.declared() if not unbounded]
