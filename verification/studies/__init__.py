@@ -1,2 +1,1 @@
-"""Simulation studies. Each module has `run(workers)`, which returns its report as Markdown, with its method and seed.
-"""
+"""Simulation studies. Each module's `run(workers)` returns its report as Markdown, with its method and seed."""

@@ -72,6 +72,5 @@ def run(workers):
         f"`.[bench]`. Each row is {REPLICATIONS} tests of {UNITS} units with {TIMES.size} inspections, at the stresses "
         f"60, 90 and 120, held or stepped. B10 is at the stress {USE}. Coverage is that of the 90% Wald interval, with "
         "a Monte Carlo error of about 2. The last column is the relative difference between our B10 and surpyval's on "
-        "one more data set.\n\n"
-        + table(header, rows)
+        "one more data set.\n\n" + table(header, rows)
     )
