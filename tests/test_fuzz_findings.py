@@ -28,12 +28,16 @@ def clock(tree):
 
 
 HUGE = ["binary", 3, 1500, 9]
+DIVERGENT = ["integral", ["variable", "w"], ["variable", "x"], HUGE, "inf"]
 FINDINGS = {
     "a count of readings beyond 64 bits": ("saved-fits", saved("gamma", ("readings", "counts", 3), 2**63)),
     "a special function of huge order": ("saved-fits", clock(["polygamma", ["bessel-k", HUGE, HUGE], HUGE])),
     "a density whose mass overflows": ("expressions", b"tDensity('2*exp(x)')"),
     "a tower of powers": ("expressions", b"m2*log(1 + (1e18)**(1e18)**w/1e18) + 2*499"),
     "a tower of exponentials": ("expressions", b"mlog(1 + exp(exp(w)))"),
+    "a tower of hyperbolic sines": ("expressions", b"msinh(sinh(w)/w) + w"),
+    "the sine of an exponential": ("expressions", b"msin(exp(w))"),
+    "a comparison of integrals": ("saved-fits", clock(["max", DIVERGENT, ["step", DIVERGENT, ["variable", "t"]]])),
 }
 
 

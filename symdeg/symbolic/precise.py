@@ -15,8 +15,8 @@ from symdeg.symbolic.functions import Special
 Precise = Callable[[Any, Mapping[str, Any]], Any]
 
 _NAMES = {"ceiling": "ceil", "Abs": "fabs", "polygamma": "psi", "Ei": "ei"}
-_SAME = {"exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "gamma", "loggamma"}
-_SAME |= {"erf", "erfc", "floor", "sign", "expint", "besselk", "log1p", "expm1"}
+_SAME = {"log", "atan", "asinh", "acosh", "loggamma", "floor", "sign", "expint", "besselk", "log1p"}
+_CAPPED = {"exp", "expm1", "sin", "cos", "tan", "sinh", "cosh", "tanh", "gamma", "erf", "erfc"}
 
 
 def context(digits: int) -> Any:
@@ -58,18 +58,19 @@ def precise_function(expr: sp.Expr) -> Precise:
     return lambda ctx, at: operation(ctx, *(part(ctx, at) for part in parts))
 
 
-def _exp(ctx: Any, z: Any) -> Any:
-    """mpmath would take log 2 to as many bits as z has before its point, so past 10**5 of them this is 0 or inf."""
+def _capped(ctx: Any, z: Any) -> Any:
+    """mpmath would take log 2 or π to as many bits as z has before its point, so past 10**5 of them z is infinite."""
     if ctx.mag(real := ctx.re(z)) > 100_000:
-        return ctx.zero if real < 0 else ctx.inf
-    return ctx.exp(z)
+        return ctx.ninf if real < 0 else ctx.inf
+    return z
 
 
 def _power(ctx: Any, base: Any, power: Any) -> Any:
     if not base and ctx.re(power) < 0:
         return ctx.inf
     # A huge power is a whole number, and mpmath would square once for each of its bits.
-    return _exp(ctx, power * ctx.log(base)) if base and 300 < ctx.mag(power) < ctx.inf else base**power
+    huge = base and 300 < ctx.mag(power) < ctx.inf
+    return ctx.exp(_capped(ctx, power * ctx.log(base))) if huge else base**power
 
 
 def _operation(expr: sp.Expr) -> Callable[..., Any]:
@@ -80,8 +81,8 @@ def _operation(expr: sp.Expr) -> Callable[..., Any]:
         return lambda ctx, *factors: ctx.fprod(factors)
     if expr.is_Pow:
         return _power
-    if name == "exp":
-        return _exp
+    if name in _CAPPED:
+        return lambda ctx, z: getattr(ctx, name)(_capped(ctx, z))
     if isinstance(expr, Special):
         return type(expr).twin
     if name in ("Min", "Max"):

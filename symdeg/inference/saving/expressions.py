@@ -38,6 +38,8 @@ _OPERATIONS: dict[str, tuple[Any, int | None]] = {
 }
 # SymPy and mpmath work these out by recurrence in the order, which is their first argument.
 _WITH_ORDER, _MAX_ORDER = ("polygamma", "bessel-k", "upper-gamma", "lower-gamma"), 100
+# To compare an integral with anything, SymPy tries quadrature, with no bound on the time.
+_COMPARING = (sp.Min, sp.Max, sp.Heaviside)
 _NAMES = {operation: name for name, (operation, _) in _OPERATIONS.items()}
 _HEADS = (*_OPERATIONS, *_CONSTANTS, "variable", "positive", "real", "ratio", "binary", "integral")
 
@@ -62,6 +64,8 @@ def to_tree(expr: sp.Expr) -> Any:
         raise NotAvailableError(
             f"A saved fit can't hold {expr!s:.80}. State the model with {', '.join(_OPERATIONS)} and single integrals."
         )
+    if expr.func in _COMPARING and expr.has(sp.Integral):
+        raise NotAvailableError(f"A saved fit can't hold {expr!s:.80}. Keep integrals out of min, max and steps.")
     return [_NAMES[expr.func], *map(to_tree, expr.args)]
 
 
@@ -92,6 +96,8 @@ def _node(entry: Entry) -> sp.Expr:
         args = [_node(member) for member in entry.members(count and count + 1)[1:]]
         if head in _WITH_ORDER and args[0].is_number and abs(float(args[0])) > _MAX_ORDER:
             raise entry.fault(f"has an order above {_MAX_ORDER}")
+        if operation in _COMPARING and any(arg.has(sp.Integral) for arg in args):
+            raise entry.fault("compares an integral")
         if (found := operate(operation, *args)) is None:
             raise entry.fault("is not real and finite")
         return found
