@@ -8,13 +8,16 @@ import numpy as np
 from symdeg.numeric import Array
 
 
-def increasing_root(f: Callable[[Array, Any], Array], start: Array, step: float | Array, limit: float = 700.0) -> Array:
-    """For each problem, the point in (-limit, limit) at which f rises through 0; infinite if it doesn't there.
+def increasing_root(
+    f: Callable[[Array, Any], Array], start: Array, step: float | Array, limit: float | tuple[float, float] = 700.0
+) -> Array:
+    """For each problem, the point between the limits, or ±limit, at which f rises through 0; infinite if none.
 
     f(u, index) gives the problems `index` at u. It should be of order 1 where it is not small, and may be infinite or
     jump; NaN counts as below 0. Secant steps are taken while they stay in the bracket and make headway, and bisection
     otherwise.
     """
+    least, most = limit if isinstance(limit, tuple) else (-limit, limit)
     root = np.array(start, dtype=float)
     index, u = np.arange(root.size), root.copy()
     low, high = np.full(u.size, -np.inf), np.full(u.size, np.inf)
@@ -35,10 +38,10 @@ def increasing_root(f: Callable[[Array, Any], Array], start: Array, step: float 
             fallback = np.where(open_ended, u + np.where(above, -stride, stride), (low + high) / 2)
             proposal = np.where(value == 0, u, np.where(sound | converged, secant, fallback))
             tight = high - low <= 2e-16 * np.maximum(np.abs(u), 1) * 2
-        beyond = (low >= limit) | (high <= -limit)
+        beyond = (low >= most) | (high <= least)
         root[index] = np.where(beyond, np.copysign(np.inf, u), np.where(tight & ~converged, high, proposal))
         going = ~(converged | tight | beyond)
-        last_u, last_value, u = u, value, np.clip(proposal, -limit, limit)
+        last_u, last_value, u = u, value, np.clip(proposal, least, most)
         stride = np.where(sound & (turn < 8), stride, 3 * stride)
         if not going.all():
             if not going.any():

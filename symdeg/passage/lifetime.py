@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from symdeg.errors import AccuracyWarning, ModelError, NotAvailableError, warn
 from symdeg.numeric import Array, Random
-from symdeg.numeric.logs import Estimate
+from symdeg.numeric.logs import EPS, Estimate
 from symdeg.numeric.seeds import generator_of, shape_of
 from symdeg.passage.route import Quantity, Route, patched
 from symdeg.passage.summaries import moments, quantile_times
 
 _BATCH = 32768
+_NUDGE = 2.0**-36
+_PROBES = 256
 _TINY = -745.0  # the logarithm of the smallest double
 
 
@@ -83,8 +85,9 @@ class Lifetime:
     def error(self, t: ArrayLike, quantity: Quantity = "cdf") -> Any:
         """The route's own estimate of the relative error of "cdf", "sf" or "pdf".
 
-        It is a bound for inversion and quadrature, and one standard error for simulation. It is 0 for a formula, and so
-        it doesn't say how far an approximation is from the truth: `verify` does.
+        It is a bound for inversion and quadrature, and one standard error for simulation. For a formula it is 0, unless
+        the law is so narrow that rounding counts. It doesn't say how far an approximation is from the truth: `verify`
+        does.
         """
         if quantity not in ("cdf", "sf", "pdf"):
             raise ModelError(f"There is no error estimate for {quantity!r}. Ask for 'cdf', 'sf' or 'pdf'.")
@@ -123,6 +126,22 @@ class Lifetime:
             log[part], error[part] = patched(at, quantity, lambda inside: self._route.log(quantity, inside))
         return Estimate(log, error)
 
+    def _rounded(self, quantity: Quantity, times: Array, found: Estimate) -> Estimate:
+        """A formula's arguments are rounded, which acts like a shift of the time. That counts in a steep law."""
+
+        def effect(index: Any) -> Array:
+            with np.errstate(all="ignore"):
+                change = np.abs(self._raw(quantity, times[index] * (1 - _NUDGE)).log - found.log[index])
+            return np.where(change < np.inf, change * (2 * EPS / _NUDGE), 0.0)
+
+        # Of many times, an even sample and the deepest in the tail are tried first.
+        if times.size > _PROBES:
+            deepest = np.where(found.log > _TINY, found.log, 0.0).argmin(), found.log.argmin()
+            if effect(np.r_[0 : times.size : times.size // _PROBES, deepest]).max() < Route.tolerance / 10:
+                return found
+        error = effect(slice(None))
+        return Estimate(found.log, found.error + np.where(error < Route.tolerance / 10, 0.0, error))
+
     def _limit(self, quantity: Quantity, factor: float) -> float:
         """The log of the quantity as time goes to 0 or to infinity, from its trend over many orders of magnitude."""
         near, nearer = self._raw(quantity, self._guess * np.array([factor, factor**2])).log
@@ -135,6 +154,8 @@ class Lifetime:
         found = self._raw(quantity, times.ravel())
         if np.isnan(found.log).any():
             raise NotAvailableError(f"At time {times.ravel()[np.isnan(found.log)][0]:g}: {self._route.refusal}")
+        if self.method == "closed" and not found.error.any():
+            found = self._rounded(quantity, times.ravel(), found)
         end, factor = (0.0, 1e-20) if quantity == "pdf" else (np.inf, 1e20)
         if (at_end := times.ravel() == end).any():
             found.log[at_end] = self._limit(quantity, factor)

@@ -13,6 +13,7 @@ from symdeg.numeric.roots import increasing_root
 from symdeg.passage.route import Quantity, Route, patched
 from symdeg.symbolic.compiling import Point, take
 
+_REACH = 707.0  # the logarithm of nearly the largest double
 _SCAN = np.sinh(np.linspace(-6, 6, 49)) / 20
 _CHEBYSHEV = (1 - np.cos(np.linspace(0, np.pi, 16))) / 2
 
@@ -41,7 +42,9 @@ def quantiles(route: Route, tail: Quantity, log_p: Array, at: Point, guess: Any,
         undefined[index] = np.where(value >= 0, undefined[index] & (value > 1e-8), np.isnan(value))
         return value
 
-    root = increasing_root(excess, np.zeros(log_p.size), step, limit=690 - np.abs(np.log(guess)).max())
+    scale = np.log(guess)
+    limits = max(-_REACH, -_REACH - scale.min()), min(_REACH, _REACH - scale.max())
+    root = increasing_root(excess, np.zeros(log_p.size), step, limits)
     return Estimate(np.where(undefined, np.nan, root), error)
 
 
@@ -86,8 +89,8 @@ def quantile_times(route: Route, tail: Quantity, log_p: Array, at: Point, guess:
 
 def tail_index(route: Route, at: Point, median: Array) -> Array:
     """The power at which survival falls at the latest times: moments of that order and higher are infinite."""
-    late, later = (_log(route, "sf", at, median * factor).log for factor in (1e20, 1e40))
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
+        late, later = (_log(route, "sf", at, median * factor).log for factor in (1e20, 1e40))
         return np.where(later > -1e7, (late - later) / np.log(1e20), np.inf)
 
 

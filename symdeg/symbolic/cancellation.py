@@ -26,13 +26,13 @@ def without_cancellation(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """The same function, with each sum or logarithm that vanishes at 0 written as its change from there."""
     if not expr.args or not expr.has(variable) or isinstance(expr, sp.Integral | LogNearOne):
         return expr
-    if not expr.has(Special, sp.Integral) and _cancels(expr, variable):
+    if not expr.has(Special, sp.Integral) and cancels(expr, variable):
         return _change(expr, variable)
     args = tuple(without_cancellation(arg, variable) for arg in expr.args)
     return expr if args == expr.args else expr.func(*args)
 
 
-def _cancels(expr: sp.Expr, variable: sp.Symbol) -> bool:
+def cancels(expr: sp.Expr, variable: sp.Symbol) -> bool:
     if isinstance(expr, sp.log):
         start = at_zero(expr.args[0], variable)
         return start is not None and identical(start, sp.S.One)

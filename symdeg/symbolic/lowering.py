@@ -12,6 +12,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from symdeg.errors import NotAvailableError
 from symdeg.symbolic.cancellation import without_cancellation
+from symdeg.symbolic.delicate import Delicate, marked, rescue
 from symdeg.symbolic.functions import Special, with_our_functions
 from symdeg.symbolic.integrals import IntegralKernel, branch_arguments, is_laplace
 from symdeg.symbolic.printing import lambdified
@@ -73,7 +74,7 @@ def _prepared(expr: sp.Expr) -> sp.Expr:
     expr = with_our_functions(expr)
     for variable in (w, t):
         expr = without_cancellation(expr, variable)
-    return expr
+    return marked(expr)
 
 
 @cache
@@ -105,6 +106,15 @@ def _integral(integral: sp.Integral) -> tuple[sp.Expr, sp.Expr]:
     return call("factor_of", both), call("log_of", both)
 
 
+@cache
+def _delicate(total: Delicate) -> tuple[sp.Expr, sp.Expr]:
+    terms, log = _terms(total.args[0])
+    kernel, symbols = rescue(total)
+    KERNELS[name := f"rescue_{id(kernel)}"] = kernel
+    both = call(name, sp.Add(*terms), log, sp.Add(*(call("Abs", term) for term in terms)), *symbols)
+    return call("factor_of", both), call("log_of", both)
+
+
 def _real_only(function: type[Special]) -> Callable[..., Any]:
     def kernel(*args: Any) -> Any:
         if any(isinstance(a, np.ndarray | np.generic) and a.dtype.kind == "c" for a in args):
@@ -132,9 +142,9 @@ def _extreme(expr: sp.Expr) -> int:
         return min(1, max(map(_extreme, expr.args)))
     if expr.is_Pow:
         return _extreme(expr.base) if expr.exp.is_number else 1
-    return int(
-        expr.logarithmic if isinstance(expr, Special) else isinstance(expr, sp.exp | sp.gamma | expm1 | sp.Integral)
-    )
+    if isinstance(expr, Special):
+        return int(expr.logarithmic)
+    return int(isinstance(expr, sp.exp | sp.gamma | expm1 | sp.Integral | Delicate))
 
 
 @lru_cache(maxsize=4096)
@@ -145,7 +155,7 @@ def _value(expr: sp.Expr) -> sp.Expr:
         return _log(expr.args[0])
     if isinstance(expr, Special) and not expr.logarithmic:
         return _special(expr)
-    if isinstance(expr, Special | sp.gamma | sp.Integral) or (expr.is_Mul and _needs_logs(expr)):
+    if isinstance(expr, Special | sp.gamma | sp.Integral | Delicate) or (expr.is_Mul and _needs_logs(expr)):
         factor, log = _split(expr)
         return call("exp", log) if factor == 1 else call("times_exp", factor, log)
     if expr.is_Add or expr.is_Mul or expr.is_Pow:
@@ -185,6 +195,8 @@ def _split(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         return sp.S.One, _special(expr)
     if isinstance(expr, sp.Integral):
         return _integral(expr)
+    if isinstance(expr, Delicate):
+        return _delicate(expr)
     if isinstance(expr, sp.exp):
         return sp.S.One, _value(expr.args[0])
     if isinstance(expr, expm1):
@@ -198,13 +210,20 @@ def _split(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     if expr.is_Pow:
         factor, log = _split(expr.base)
         return factor**expr.exp, log * expr.exp
-    factors, logs = zip(*map(_split, expr.args), strict=True)
     if expr.is_Mul:
+        factors, logs = zip(*map(_split, expr.args), strict=True)
         return sp.Mul(*factors), sp.Add(*logs)
+    terms, log = _terms(expr)
+    return sp.Add(*terms), log
+
+
+def _terms(total: sp.Expr) -> tuple[list[sp.Expr], sp.Expr]:
+    """The terms of a sum, each divided by the same exponential, and the logarithm of that."""
+    factors, logs = zip(*map(_split, total.args), strict=True)
     # What the terms share stays outside, where it can cancel against other factors before it is rounded.
     shared = sp.Add(*set.intersection(*(set(sp.Add.make_args(log)) for log in logs)))
     own = [log - shared for log in logs]
     if not any(own):
-        return sp.Add(*factors), shared
+        return list(factors), shared
     top = call("top", *own)
-    return sp.Add(*(call("times_exp", f, log - top) for f, log in zip(factors, own, strict=True))), shared + top
+    return [call("times_exp", f, log - top) for f, log in zip(factors, own, strict=True)], shared + top

@@ -1,0 +1,80 @@
+"""Sums that still cancel near t = 0, such as t + expm1(-t) and cosh(t) - 1, whose zero is of a higher order.
+
+No rewriting covers them all. So each is added up in doubles, and done again in mpmath at the points where that shows
+that digits were lost.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdeg.symbolic.cancellation import at_zero, cancels
+from symdeg.symbolic.functions import Special
+from symdeg.symbolic.precise import Precise, context, precise_function
+from symdeg.symbols import t, w
+
+_LOSS = 1e3
+
+
+class Delicate(sp.Function):
+    """Marks such a sum."""
+
+
+def marked(expr: sp.Expr) -> sp.Expr:
+    if not expr.args or not expr.has(t) or isinstance(expr, sp.Integral):
+        return expr
+    args = tuple(map(marked, expr.args))
+    inner = expr if args == expr.args else expr.func(*args, evaluate=False)
+    return Delicate(inner) if expr.is_Add and _is_delicate(expr) else inner
+
+
+def _is_delicate(total: sp.Add) -> bool:
+    if total.has(w, sp.Integral) or any(call.logarithmic for call in total.atoms(Special)):
+        return False
+    bent = [*total.atoms(sp.Function), *(power for power in total.atoms(sp.Pow) if power.base.is_Add)]
+    return any(part.has(t) for part in bent) and (at_zero(total, t) == 0 or cancels(total, t))
+
+
+def rescue(total: Delicate) -> tuple[Callable[..., tuple[Any, Any]], list[sp.Symbol]]:
+    """A kernel from the sum as (factor, log), the factor's sum of moduli and these symbols, to a sound such pair."""
+    plain = total.replace(Delicate, lambda inner: inner)
+    plain = plain.xreplace({number: _meant(number) for number in plain.atoms(sp.Float)})
+    symbols, function = sorted(total.free_symbols, key=str), precise_function(plain)
+
+    def kernel(factor: Any, log: Any, mass: Any, *values: Any) -> tuple[Any, Any]:
+        lost = _LOSS * np.abs(factor) < mass
+        if not np.any(lost) or np.iscomplexobj(factor):
+            return factor, log
+        lost, factor, log, *columns = np.broadcast_arrays(lost, factor, log, *values)
+        factor, log, ctx = factor.copy(), log.copy(), context(15)
+        points, back = np.unique([column[lost] for column in columns], axis=1, return_inverse=True)
+        found = [_settled(function, ctx, {s.name: v for s, v in zip(symbols, p, strict=True)}) for p in points.T]
+        factor[lost], log[lost] = np.array(found)[back.ravel()].T
+        return factor[()], log[()]
+
+    return kernel, symbols
+
+
+def _meant(number: sp.Float) -> sp.Expr:
+    """The simple fraction that it was rounded from, if any: in t + 3.3 expm1(-t / 3.3), the slopes cancel exactly."""
+    if not 1e-12 < abs(value := float(number)) < 1e12:
+        return number
+    power = 1 if abs(value) > 1 else -1
+    near = (Fraction(value) ** power).limit_denominator(10**6) ** power
+    return sp.Rational(near) if abs(near / value - 1) < 5e-16 else number
+
+
+def _settled(function: Precise, ctx: Any, at: dict[str, float]) -> tuple[float, float]:
+    """The value as (factor, log), from the first two precisions that agree."""
+    value = ctx.zero
+    for ctx.prec in (128, 256, 1024, 4096, 8192):
+        previous, value = value, ctx.re(function(ctx, at))
+        if abs(value - previous) < abs(value) * 1e-17:
+            break
+    ctx.prec = 64
+    if not value or abs(value) > 1e-290:
+        return float(value), 0.0
+    return float(ctx.sign(value)), float(ctx.log(abs(value)))

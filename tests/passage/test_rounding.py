@@ -1,0 +1,51 @@
+"""Where doubles alone would lose digits: clocks that cancel, very narrow laws and extreme units."""
+
+import mpmath
+import numpy as np
+import pytest
+
+import symdeg as sd
+
+mp = mpmath.mp.clone()
+mp.dps = 300
+
+CLOCKS = {
+    "t - 1 + exp(-t)": lambda t: t - 1 + mp.exp(-t),
+    "t - log(1 + t)": lambda t: t - mp.log(1 + t),
+    "t - sin(t)": lambda t: t - mp.sin(t),
+    "log(cosh(t))": lambda t: mp.log(mp.cosh(t)),
+    "exp(t) - 1 - t - t**2/2": lambda t: mp.exp(t) - 1 - t - t**2 / 2,
+    "t - 3.3*(1 - exp(-t/3.3))": lambda t: t - mp.mpf("3.3") * (1 - mp.exp(-t / mp.mpf("3.3"))),
+}
+TIMES = [1e-50, 1e-12, 1e-6, 1e-3, 0.03, 0.5]
+
+
+@pytest.mark.parametrize("method", ["closed", "inversion"])
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_a_clock_with_a_zero_of_higher_order_keeps_its_digits(clock, method):
+    right = [float(mp.gammainc(2 * CLOCKS[clock](mp.mpf(t)), 3, regularized=True)) for t in TIMES]
+    np.testing.assert_allclose(sd.GammaProcess(2, 3, clock=clock).lifetime(1, method).cdf(TIMES), right, rtol=1e-10)
+
+
+def test_a_cumulative_hazard_that_cancels_keeps_its_digits_past_underflow():
+    life, times = (
+        sd.ShockModel(hazard="1 - exp(-t)", intensity=0, jump=1, decay=1).lifetime(),
+        np.array([1e-200, 1e-12]),
+    )
+    np.testing.assert_allclose(life.logcdf(times), 2 * np.log(times) - np.log(2), rtol=1e-13)
+
+
+@pytest.mark.parametrize("size", [1, 5000])
+def test_a_closed_form_warns_where_rounding_costs_digits_and_bounds_the_loss(size):
+    mean, shape, level = 2.1, 3.3, 1.3e14
+    life, time = sd.InverseGaussianProcess(mean, shape).lifetime(level), level / mean * (1 - 3e-6)
+    with pytest.warns(sd.AccuracyWarning, match="closed cdf at 1 of"):
+        found = life.cdf(np.r_[np.full(size - 1, level), time])[-1]
+    root, median = mp.sqrt(mp.mpf(shape) / level), mp.mpf(level) / mean
+    right = mp.ncdf(root * (time - median)) - mp.exp(2 * mp.mpf(time) * shape / mean) * mp.ncdf(-root * (time + median))
+    assert 1e-10 < abs(found / right - 1) < life.error(time) < 1e-6
+
+
+def test_a_life_near_the_largest_double_is_finite():
+    life = sd.GammaProcess(2, 3).lifetime(1e300)
+    np.testing.assert_allclose([life.ppf(0.1), life.mean()], 1.5e300, rtol=1e-12)
