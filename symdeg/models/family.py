@@ -62,7 +62,9 @@ class Family(Named):
         """The parameters that give a mean and a variance per unit of time."""
         mean, variance = sp.Dummy("mean", positive=True), sp.Dummy("variance", positive=True)
         slope, curvature = (self.exponent.expr.diff(w, k).xreplace({w: 0}) for k in (1, 2))
-        (solution,) = sp.solve([slope - mean, -curvature - variance], self.symbols, dict=True, simplify=False)
+        # SymPy's own check of the roots imports its physics package, which takes longer than a fit.
+        roots = sp.solve([slope - mean, -curvature - variance], self.symbols, dict=True, simplify=False, check=False)
+        (solution,) = (root for root in roots if not any(s.is_positive and root[s].is_nonpositive for s in root))
         return lambda m, v: tuple(solution[s].xreplace({mean: sp.S(m), variance: sp.S(v)}) for s in self.symbols)
 
     def describe(self, slots: list[str], definition: str) -> str:

@@ -11,6 +11,7 @@ from scipy import special
 from sympy.codegen.cfunctions import expm1, log1p
 
 from symdeg.errors import NotAvailableError
+from symdeg.numeric.special.binet import polygamma
 from symdeg.symbolic.cancellation import without_cancellation
 from symdeg.symbolic.delicate import Delicate, marked, rescue
 from symdeg.symbolic.functions import Special, with_our_functions
@@ -45,7 +46,7 @@ KERNELS: dict[str, Callable[..., Any]] = {
     "Ei": special.expi,
     "loggamma": lambda z: special.loggamma(z) if np.iscomplexobj(z) else special.gammaln(z),
     "gamma_sign": lambda z: 1.0 if np.iscomplexobj(z) else special.gammasgn(z),
-    "polygamma": lambda n, z: special.digamma(z) if n == 0 else special.polygamma(int(n), z),
+    "polygamma": polygamma,
     "Abs": np.abs,
     "sign": np.sign,
     "floor": np.floor,

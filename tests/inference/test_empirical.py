@@ -171,3 +171,15 @@ def test_the_second_order_has_no_failures_at_the_start():
         assert life.ppf(0.001) == pytest.approx(EMPIRICAL.lifetime(10).ppf(0.001), rel=0.1)
     with pytest.warns(sd.AccuracyWarning, match="cut off"):
         assert life.cdf(3000) < 1e-4
+
+
+def test_cutting_long_rows_into_pieces_changes_nothing(monkeypatch):
+    paths = sd.GammaProcess(7, 14).simulate(np.cumsum(np.random.default_rng(1).uniform(0.5, 1.5, 40)), 6, rng=1)
+
+    def results():
+        life = sd.EmpiricalProcess(paths).lifetime(10, "saddlepoint2")
+        return [*life.ppf([0.1, 0.9]), *life.conf_int("cdf", 19.0, rng=1, replications=50)]
+
+    whole = results()
+    monkeypatch.setattr("symdeg.inference.empirical.sample._BLOCK", 37)
+    np.testing.assert_allclose(results(), whole, rtol=1e-10)

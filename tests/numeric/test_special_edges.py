@@ -9,6 +9,7 @@ import pytest
 from numpy import inf, nan
 
 from symdeg.numeric import precise, special
+from symdeg.numeric.special.binet import polygamma
 
 EXTREMES = [nan, -inf, -1e300, -3.0, 0.0, 1e-300, 1e-12, 1.0, 700.0, 1e12, 1e300, inf]
 
@@ -75,3 +76,9 @@ def test_limits_of_signed_and_unbounded_logs():
     np.testing.assert_equal([float(precise.log_bessel_k_dv(context, *p)) for p in zip(v, z, strict=True)], expected)
     np.testing.assert_equal(special.log_upper_gamma([2, 0, -1, -1, 3], [0, 0, 0, inf, inf]), [0, inf, inf, -inf, -inf])
     np.testing.assert_equal(special.log_gamma_ratio([0, 0, 2, 2, inf], [0, 1, -2, 0, 1]), [0, -inf, inf, 0, inf])
+
+
+def test_the_trigamma_of_an_array_is_right_to_rounding():
+    points = np.r_[np.geomspace(1e-150, 1e300, 100), np.linspace(0.01, 40, 200)].reshape(3, -1)
+    right = [float(mpmath.psi(1, point)) for point in points.ravel()]
+    np.testing.assert_allclose(polygamma(1, points).ravel(), right, rtol=1e-15)

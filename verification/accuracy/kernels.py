@@ -9,7 +9,7 @@ from flint import acb, arb
 
 from symdeg.numeric import special
 from symdeg.numeric.kummer import log_kummer_moment
-from symdeg.numeric.special.binet import binet
+from symdeg.numeric.special.binet import binet, polygamma
 from verification.accuracy import balls
 from verification.accuracy.cases import between
 from verification.accuracy.measuring import regime
@@ -89,6 +89,12 @@ KERNELS = {
     "Binet's function": Kernel(
         _modulus(lambda a: binet(0, a)),
         lambda a: a.lgamma() - (a - 0.5) * a.log() + a - arb.const_sqrt_pi().log() - arb.const_log2() / 2,
+        lambda size, *_: (between(1e-6, 1e6, size),),
+        "at 1e-6 to 1e6",
+    ),
+    "trigamma, of an array": Kernel(
+        lambda a: np.log(polygamma(1, np.full(200, a))[0]),
+        lambda a: arb(2).zeta(a),
         lambda size, *_: (between(1e-6, 1e6, size),),
         "at 1e-6 to 1e6",
     ),

@@ -66,27 +66,43 @@ class Sample:
         return found
 
     def _block(self, tilts: Array, rows: Any, highest: int) -> list[Array]:
-        dy, dt, shares = (a if len(a) == 1 else a[rows] for a in (self.dy, self.dt, self._log_shares))
-        logs, value = shares - tilts[:, None] * dy, np.zeros(tilts.size)
+        whole = [a if len(a) == 1 else a[rows] for a in (self.dy, self.dt, self._log_shares)]
+        # Long rows are cut into pieces that stay in the processor's cache.
+        pieces = [[a[:, i : i + _BLOCK] for a in whole] for i in range(0, self.dy.shape[1], _BLOCK)]
+        value = np.zeros(tilts.size)
         # The log of the mean is convex and falling in K, so Newton's method converges: in one step, if steps are even.
         for _ in range(60):
-            weights = logs if self.even else logs - dt * value[:, None]
-            top = weights.max(axis=1)
-            weights = np.exp(weights - top[:, None])
-            total = weights.sum(axis=1)
-            length = dt[0, 0] if self.even else (weights * dt).sum(axis=1) / total
-            move = (top + np.log(total)) / length
+            weights, tops, sums = zip(*(self._tilted(tilts, value, *piece) for piece in pieces), strict=True)
+            top = np.max(tops, axis=0)
+            scales = np.exp(tops - top)
+            total, length, wear = (scales[:, None] * sums).sum(axis=0)
+            move = (top + np.log(total)) * (total / length)
             value = value + move
-            if self.even or not (np.abs(move) > 1e-14 * (np.abs(value) + 1 / length)).any():
+            if self.even or not (np.abs(move) > 1e-14 * (np.abs(value) + total / length)).any():
                 break
-        slope = -(weights * dy).sum(axis=1) / total / length
+        slope = -wear / length
         if highest < 2:
             return [value, slope]
-        formula, centred, terms = compiled(*curvatures().expr[: highest - 1]), dy + slope[:, None] * dt, [weights]
-        for _ in range(highest):
-            terms.append(terms[-1] * centred)
-        means = {name: (terms[powers(name)[0]] * dt ** powers(name)[1]).sum(axis=1) / total for name in formula.names}
+        formula = compiled(*curvatures().expr[: highest - 1])
+        means = dict.fromkeys(formula.names, np.zeros(tilts.size))
+        for (dy, dt, _), own, share in zip(pieces, weights, scales / total, strict=True):
+            centred, terms = dy + slope[:, None] * dt, [own]
+            for _ in range(highest):
+                terms.append(terms[-1] * centred)
+            for name in means:
+                means[name] = means[name] + share * (terms[powers(name)[0]] * dt ** powers(name)[1]).sum(axis=1)
         return [value, slope, *formula(means)]
+
+    def _tilted(self, tilts: Array, value: Array, dy: Array, dt: Array, shares: Array) -> tuple[Array, Array, Any]:
+        """The steps' weights over the largest, its logarithm, and their sums with 1, the length and the wear."""
+        weights = shares - tilts[:, None] * dy
+        if not self.even:
+            weights -= dt * value[:, None]
+        top = np.maximum(weights.max(axis=1), -1e300)  # a resample may have none of a piece's steps
+        weights -= top[:, None]
+        total = np.exp(weights, out=weights).sum(axis=1)
+        length = total * dt[0, 0] if self.even else np.vecdot(weights, dt)
+        return weights, top, [total, length, np.vecdot(weights, dy)]
 
 
 def pooled(dy: Array, dt: Array, groups: Any) -> Sample:

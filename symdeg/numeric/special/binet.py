@@ -1,7 +1,8 @@
-"""Binet's function, the remainder of Stirling's formula, and its derivatives."""
+"""Binet's function, the remainder of Stirling's formula, its derivatives, and the polygamma functions."""
 
 from functools import cache
 from math import factorial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,3 +40,18 @@ def binet(order: float, a: ArrayLike) -> Array:
     else:
         out[small] = factorial(order - 1) * (0.5 + a**order * special.zeta(order, a + 1) - a / (order - 1))
     return out[()]
+
+
+@np.errstate(all="ignore")
+def polygamma(order: float, a: Any) -> Any:
+    """SciPy's, but for many positive arguments of the trigamma function, where Stirling's series is far quicker."""
+    if order == 0:
+        return special.digamma(a)
+    if order != 1 or np.size(a) < 200 or np.iscomplexobj(a) or not a.min() > 0:
+        return special.polygamma(int(order), a)
+    small = a < _LARGE
+    inverse = 1 / np.where(small, a + _LARGE, a)
+    square = inverse * inverse
+    out = inverse + square * (0.5 + inverse * np.polyval(_series(2)[6::-1], square))
+    out[small] += (1 / (a[small] + np.arange(_LARGE - 1, -1, -1)[:, None]) ** 2).sum(axis=0)
+    return out
