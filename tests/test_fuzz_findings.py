@@ -82,3 +82,15 @@ def test_the_judge_notices_evaluation():
     )
     done = subprocess.run([sys.executable, "-c", script], cwd=targets.ROOT, capture_output=True, text=True, check=True)
     assert done.stdout == "result Code was run (compile)\n"
+
+
+def sheet_with(cell):
+    return targets.sheet_seeds()[0].replace(b"</sheetData>", b"<row>" + cell + b"</row></sheetData>")
+
+
+def test_a_stray_cell_in_a_sheet_is_refused_only_if_it_is_far_and_has_a_value():
+    clean = targets.sheets(sheet_with(b""))
+    for cell in (b'<c r="XFD1048576" s="1"/>', b'<c r="XFD1048576" s="1"></c>', b'<c r="D5000"><v>1</v></c>'):
+        np.testing.assert_array_equal(targets.sheets(sheet_with(cell))[2:], clean[2:])
+    with pytest.raises(sd.DataError, match="column AA and row 1048576"):
+        targets.sheets(sheet_with(b'<c r="AA1048576"><v>1</v></c>'))

@@ -38,6 +38,7 @@ cell or an odd JSON value in place of another. Only our own parsers are instrume
 
 - **expressions:** formulas, models, lists of parameters and thresholds, parsed and printed.
 - **tables:** `read`, with five sets of options, from text in several layouts and encodings, a workbook and Parquet.
+- **sheets:** `read`, from a workbook whose sheet is the input's XML.
 - **saved-fits:** the files in `tests/inference/saved`, with the checksum put right after each mutation.
 - **claims:** `read_claims`, without checking the claims.
 
@@ -46,8 +47,8 @@ Its tests also plant an exception, a warning, a hang and an evaluation, and show
 
 ## Limits
 
-A short run finds shallow faults, and proves no absence. It doesn't judge whether a result is right. Changed bytes
-seldom get past a workbook's zip checksums, so little of the workbook reader is reached.
+A short run finds shallow faults, and proves no absence. It doesn't judge whether a result is right. Of the
+workbook formats, only .xlsx is tried.
 """
 
 

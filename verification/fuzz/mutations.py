@@ -69,6 +69,18 @@ def table(data: bytes, rng: Random) -> bytes:
     return _swap(data, rb"[^,;\t\n]+", rng.choice(_CELLS), rng)
 
 
+def sheet(data: bytes, rng: Random) -> bytes:
+    """In a sheet's XML: an odd value, an odd type of cell, or a cell in another place."""
+    if (draw := rng.random()) < 0.5:
+        return _swap(data, rb"(?<=<[vt]>)[^<]*", rng.choice(_CELLS).replace("<", "&lt;"), rng)
+    if draw < 0.8:
+        return _swap(
+            data, rb's="."', rng.choice(('s="0"', 's="1"', 't="b"', 't="e"', 't="d"', 't="s"', 't="str"')), rng
+        )
+    place = rng.choice(("A", "B", "D", "AA", "XFD", "ZZZZ")) + rng.choice(("0", "1", "2", "9", "3000", "1048576"))
+    return _swap(data, rb'(?<=c r=")[^"]*', place, rng)
+
+
 def _tree(rng: Random, depth: int) -> Any:
     if depth == 0:
         symbols = (["variable", rng.choice("twx")], [rng.choice(("positive", "real")), rng.choice(("rate", CANARY))])

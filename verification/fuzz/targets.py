@@ -4,7 +4,9 @@ import contextlib
 import io
 import json
 import tempfile
+import zipfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
@@ -77,6 +79,46 @@ def table_seeds() -> list[bytes]:
     return [*(text.encode() for text in texts), *encoded, workbook.getvalue(), dated.to_parquet()]
 
 
+@cache
+def _workbook() -> dict[str, bytes]:
+    """The members of a workbook that has a style for dates."""
+    import pandas as pd
+
+    pd.DataFrame({"day": [pd.Timestamp("2020-01-11")]}).to_excel(file := io.BytesIO(), index=False)
+    with zipfile.ZipFile(file) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def sheets(data: bytes) -> object:
+    """The input is a sheet's XML, which is packed here, since a changed archive would only fail its checksum."""
+    import symdeg
+
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name, content in {**_workbook(), "xl/worksheets/sheet1.xml": data}.items():
+            archive.writestr(name, content)
+    paths = symdeg.read(io.BytesIO(file.getvalue()))
+    return repr(paths), paths.notes, paths.steps.dy, paths.steps.dt
+
+
+def sheet_seeds() -> list[bytes]:
+    def cell(place: str, value: object) -> str:
+        if isinstance(value, str):
+            return f'<c r="{place}" t="inlineStr"><is><t>{value}</t></is></c>'
+        return f'<c r="{place}" s="{int(value > 40_000)}"><v>{value}</v></c>'
+
+    def sheet(rows: list[list[object]]) -> bytes:
+        cells = ("".join(cell(f"{'ABC'[k]}{n}", value) for k, value in enumerate(row)) for n, row in enumerate(rows, 1))
+        body = "".join(f'<row r="{n}">{row}</row>' for n, row in enumerate(cells, 1))
+        return f"<worksheet><sheetData>{body}</sheetData></worksheet>".encode()
+
+    long = [[unit, time, 1.25 * time + k] for k, unit in enumerate("AB") for time in range(3)]
+    return [
+        sheet([["unit", "hours", "wear"], *long]),
+        sheet([["unit", "day", "wear"], *([unit, 44_000 + time, wear] for unit, time, wear in long)]),
+        sheet([["A test"], [], ["hours", "A", "B"], *([time, 1.5 * time, 1.25 * time] for time in range(4))]),
+    ]
+
+
 def saved_fits(data: bytes) -> object:
     """The checksum is put right, or it would stop nearly every input before the parser."""
     from symdeg.inference import saving
@@ -122,6 +164,7 @@ TARGETS = {
         expressions, expression_seeds, (mutations.text,), ("symbolic/parsing.py", "models/text.py", "models/stated.py")
     ),
     "tables": Target(tables, table_seeds, (mutations.table,), ("data/*.py", "data/files/*.py")),
+    "sheets": Target(sheets, sheet_seeds, (mutations.sheet,), ("data/*.py", "data/files/*.py")),
     "saved-fits": Target(
         saved_fits, saved_seeds, (mutations.record,), ("inference/saving/*.py", "data/record.py", "symbolic/parsing.py")
     ),

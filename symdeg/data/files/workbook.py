@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from itertools import compress
 from typing import IO, Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from symdeg.data.words import listed, option, quoted
 from symdeg.errors import DataError
 
 MAX_UNPACKED = 1 << 30
-MAX_CELLS = 50_000_000
+MAX_CELLS, MAX_EMPTY = 50_000_000, 10_000_000
+_FILLED = rb'"[^>]*(?<!/)>\s*<[^/]'  # what follows the place of a cell that holds more than a format
 
 
 def sheet_block(file: IO[bytes], dialect: Dialect, sheet: str | int | None) -> Block:
@@ -29,8 +31,11 @@ def sheet_block(file: IO[bytes], dialect: Dialect, sheet: str | int | None) -> B
         ) from None
     header, begin = find_header(_head(rows), dialect)
     names = distinct_names(header or [""] * len(rows[0]))
-    columns = {name: typed_cells([row[at] for row in rows[begin:]]) for at, name in enumerate(names)}
-    return pa.table(columns), np.arange(begin + 1, len(rows) + 1)
+    # One stray cell at the foot of a sheet brings a million empty rows, so one is converted for all.
+    filled = np.array([row.count("") < len(row) for row in rows[begin:]], dtype=bool)
+    distinct = [[""] * len(names), *compress(rows[begin:], filled)]
+    columns = {name: typed_cells([row[at] for row in distinct]) for at, name in enumerate(names)}
+    return pa.table(columns).take(np.cumsum(filled) * filled), np.arange(begin + 1, len(rows) + 1)
 
 
 def typed_cells(cells: list[Any]) -> pa.Array:
@@ -80,11 +85,12 @@ def _check_size(file: IO[bytes]) -> None:
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                 continue
             content = archive.read(member)
-            letters = max(set(re.findall(rb' r="([A-Z]{1,3})[0-9]', content)), key=lambda s: (len(s), s), default=b"A")
+            columns = re.findall(rb' r="([A-Z]{1,3})[0-9]+' + _FILLED, content)
+            letters = max(set(columns), key=lambda s: (len(s), s), default=b"A")
             width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-            height = max(map(int, re.findall(rb'row r="([0-9]{1,9})"', content)), default=0)
-            if width * height > MAX_CELLS:
+            height = max(map(int, re.findall(rb' r="[A-Z]{1,3}([0-9]{1,9})' + _FILLED, content)), default=0)
+            if width * height > min(MAX_CELLS, MAX_EMPTY + len(columns)):
                 raise DataError(
                     f"A sheet reaches to column {letters.decode()} and row {height}, beyond the limit of {MAX_CELLS} "
-                    "cells. Delete stray cells far from the table, or save the sheet as CSV."
+                    f"cells, or of {MAX_EMPTY} empty ones. Delete stray cells far from the table, or save it as CSV."
                 )
