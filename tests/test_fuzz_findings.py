@@ -37,6 +37,11 @@ FINDINGS = {
     "a tower of exponentials": ("expressions", b"mlog(1 + exp(exp(w)))"),
     "a tower of hyperbolic sines": ("expressions", b"msinh(sinh(w)/w) + w"),
     "the sine of an exponential": ("expressions", b"msin(exp(w))"),
+    "an integral as an order": ("saved-fits", clock(["upper-gamma", DIVERGENT, HUGE])),
+    "a special function that underflows": ("saved-fits", clock(["loggamma", ["upper-gamma", 0.3, 2**63]])),
+    "a clock that is imaginary at 0": ("saved-fits", clock(["sinh", ["acosh", ["variable", "t"]]])),
+    "the larger of complex numbers": ("expressions", b"mmax(1, loggamma(-1/loggamma(w)))"),
+    "a comparison that SymPy can't make": ("expressions", b"emin(1e18, atan(tan(pi**499)))"),
     "a comparison of integrals": ("saved-fits", clock(["max", DIVERGENT, ["step", DIVERGENT, ["variable", "t"]]])),
 }
 

@@ -57,7 +57,7 @@ def validate_clock(clock: sp.Expr, values: Point) -> None:
         return
     if any(symbol.name not in values for symbol in clock.free_symbols - {t}):
         return
-    reading, pace = np.broadcast_arrays(*compiled(clock, clock.diff(t))({**values, "t": _TIMES}))
+    reading, pace, _ = np.broadcast_arrays(*compiled(clock, clock.diff(t))({**values, "t": _TIMES}), _TIMES)
     with np.errstate(all="ignore"):
         overflowed = np.maximum.accumulate(reading > 1e300)
         bad = ~((reading >= 0) & ~(pace * _TIMES < -1e-12 * reading)) & ~overflowed

@@ -13,13 +13,13 @@ from symdeg.symbolic.precise import identical
 
 
 def at_zero(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    """The value where the variable is 0, or None if plain substitution doesn't give one."""
+    """The value where the variable is 0, or None if plain substitution doesn't give a real one."""
     powers = {p: sp.S.Zero for p in expr.atoms(sp.Pow) if p.base == variable and p.exp.is_positive}
     try:
         value = expr.xreplace({**powers, variable: sp.S.Zero})
     except ValueError:  # Min and Max refuse a complex infinity
         return None
-    return None if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) else value
+    return None if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) else value
 
 
 def without_cancellation(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:

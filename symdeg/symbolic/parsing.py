@@ -94,7 +94,7 @@ def operate(operation: Callable[..., sp.Expr], *args: sp.Expr) -> sp.Expr | None
             args = tuple(_tame(arg, _bits(arg)) for arg in args)  # exp(n log 2) and gamma(n) are worked out exactly
         expr = operation(*args)
         sound = _finite(expr) and _bits(expr) <= _MAX_BITS and (not expr.is_number or math.isfinite(float(expr)))
-    except (ArithmeticError, TypeError, ValueError):
+    except (ArithmeticError, TypeError, ValueError, AttributeError):  # SymPy's cache may raise the last for a TypeError
         return None
     return expr if sound else None
 

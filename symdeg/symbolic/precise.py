@@ -86,7 +86,8 @@ def _operation(expr: sp.Expr) -> Callable[..., Any]:
     if isinstance(expr, Special):
         return type(expr).twin
     if name in ("Min", "Max"):
-        return lambda ctx, *args: min(args) if name == "Min" else max(args)
+        pick = min if name == "Min" else max
+        return lambda ctx, *args: ctx.nan if any(map(ctx.im, args)) else pick(map(ctx.re, args))
     if name == "Heaviside":
         return lambda ctx, z, middle: middle if not z else ctx.mpf(z > 0)
     if name in ("uppergamma", "lowergamma"):

@@ -3,6 +3,7 @@
 import re
 import zipfile
 from itertools import compress
+from operator import methodcaller
 from typing import IO, Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def sheet_block(file: IO[bytes], dialect: Dialect, sheet: str | int | None) -> B
     header, begin = find_header(_head(rows), dialect)
     names = distinct_names(header or [""] * len(rows[0]))
     # One stray cell at the foot of a sheet brings a million empty rows, so one is converted for all.
-    filled = np.array([row.count("") < len(row) for row in rows[begin:]], dtype=bool)
+    filled = np.fromiter(map(methodcaller("count", ""), rows[begin:]), int) < len(names)
     distinct = [[""] * len(names), *compress(rows[begin:], filled)]
     columns = {name: typed_cells([row[at] for row in distinct]) for at, name in enumerate(names)}
     return pa.table(columns).take(np.cumsum(filled) * filled), np.arange(begin + 1, len(rows) + 1)

@@ -38,8 +38,9 @@ _OPERATIONS: dict[str, tuple[Any, int | None]] = {
 }
 # SymPy and mpmath work these out by recurrence in the order, which is their first argument.
 _WITH_ORDER, _MAX_ORDER = ("polygamma", "bessel-k", "upper-gamma", "lower-gamma"), 100
-# To compare an integral with anything, SymPy tries quadrature, with no bound on the time.
-_COMPARING = (sp.Min, sp.Max, sp.Heaviside)
+_MAX_CONSTANT = 10_000  # they fall exponentially, and SymPy would keep as many bits as the exponent is large
+# Any other operation may ask for an integral's sign or size, and SymPy then tries quadrature with no bound on the time.
+_AROUND_INTEGRALS = (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, expm1, log1p)
 _NAMES = {operation: name for name, (operation, _) in _OPERATIONS.items()}
 _HEADS = (*_OPERATIONS, *_CONSTANTS, "variable", "positive", "real", "ratio", "binary", "integral")
 
@@ -64,8 +65,8 @@ def to_tree(expr: sp.Expr) -> Any:
         raise NotAvailableError(
             f"A saved fit can't hold {expr!s:.80}. State the model with {', '.join(_OPERATIONS)} and single integrals."
         )
-    if expr.func in _COMPARING and expr.has(sp.Integral):
-        raise NotAvailableError(f"A saved fit can't hold {expr!s:.80}. Keep integrals out of min, max and steps.")
+    if expr.func not in _AROUND_INTEGRALS and expr.has(sp.Integral):
+        raise NotAvailableError(f"A saved fit can't hold {expr!s:.80}. Put an integral only in arithmetic, exp or log.")
     return [_NAMES[expr.func], *map(to_tree, expr.args)]
 
 
@@ -96,8 +97,10 @@ def _node(entry: Entry) -> sp.Expr:
         args = [_node(member) for member in entry.members(count and count + 1)[1:]]
         if head in _WITH_ORDER and args[0].is_number and abs(float(args[0])) > _MAX_ORDER:
             raise entry.fault(f"has an order above {_MAX_ORDER}")
-        if operation in _COMPARING and any(arg.has(sp.Integral) for arg in args):
-            raise entry.fault("compares an integral")
+        if head in _WITH_ORDER and args[-1].is_number and abs(float(args[-1])) > _MAX_CONSTANT:
+            raise entry.fault(f"takes a special function of a constant above {_MAX_CONSTANT}")
+        if operation not in _AROUND_INTEGRALS and any(arg.has(sp.Integral) for arg in args):
+            raise entry.fault("has an integral elsewhere than in arithmetic, exp or log")
         if (found := operate(operation, *args)) is None:
             raise entry.fault("is not real and finite")
         return found

@@ -172,7 +172,7 @@ class Statistics:
             )
         if not self.n_units:
             raise DataError("No unit begins in these statistics. Add the part that they continue, or give units=.")
-        if not all(np.isfinite(self._sums.totals[term]) for term in form.likelihood().terms if term.has(x)):
+        if not all(np.isfinite(self._sums.totals[term]) for term in form.likelihood().terms if x in term.free_symbols):
             if form.dips(process._values):
                 raise DataError("The sums of these steps overflow. Give time and wear in other units.")
             raise DataError(
