@@ -27,7 +27,7 @@ def clock(tree):
     return saved("gamma", ("model", "structure", "clock"), tree)
 
 
-HUGE = ["binary", 3, 1500, 9]
+HUGE, RATE = ["binary", 3, 1500, 9], ["real", "rate"]
 DIVERGENT = ["integral", ["variable", "w"], ["variable", "x"], HUGE, "inf"]
 FINDINGS = {
     "a count of readings beyond 64 bits": ("saved-fits", saved("gamma", ("readings", "counts", 3), 2**63)),
@@ -42,6 +42,10 @@ FINDINGS = {
     "a clock that is imaginary at 0": ("saved-fits", clock(["sinh", ["acosh", ["variable", "t"]]])),
     "the larger of complex numbers": ("expressions", b"mmax(1, loggamma(-1/loggamma(w)))"),
     "a comparison that SymPy can't make": ("expressions", b"emin(1e18, atan(tan(pi**499)))"),
+    "a parameter that hides the level": (
+        "saved-fits",
+        saved("statistics", ("model", "structure", "parameters", "rate"), ["integral", RATE, ["variable", "x"], 1, 2]),
+    ),
     "a comparison of integrals": ("saved-fits", clock(["max", DIVERGENT, ["step", DIVERGENT, ["variable", "t"]]])),
 }
 

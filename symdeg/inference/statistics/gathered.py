@@ -165,14 +165,15 @@ class Statistics:
         """Refuse a fit that these sums can't give."""
         form = process._form
         plain = type(form) is LevyForm and not form.effects and form.clock == t and form.resolved().family in _FAMILIES
-        if not plain or method != "ml" or wants_readings:
+        terms = [term for term in form.likelihood().terms if term.has(x)] if plain else []
+        if not (plain and set(terms) <= set(self._sums.totals)) or method != "ml" or wants_readings:
             raise NotAvailableError(
                 "Statistics serve only plain 'gamma', 'ig' and 'wiener' fits by maximum likelihood. A random effect, "
                 "a clock, stress, rounding or another method needs the readings: give Paths."
             )
         if not self.n_units:
             raise DataError("No unit begins in these statistics. Add the part that they continue, or give units=.")
-        if not all(np.isfinite(self._sums.totals[term]) for term in form.likelihood().terms if x in term.free_symbols):
+        if not all(np.isfinite(self._sums.totals[term]) for term in terms):
             if form.dips(process._values):
                 raise DataError("The sums of these steps overflow. Give time and wear in other units.")
             raise DataError(
