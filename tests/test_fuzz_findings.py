@@ -46,6 +46,8 @@ FINDINGS = {
         "saved-fits",
         saved("statistics", ("model", "structure", "parameters", "rate"), ["integral", RATE, ["variable", "x"], 1, 2]),
     ),
+    "a comparison that takes roots": ("expressions", b"mtanh(min(x**499, x + 1e-300))*w"),
+    "a clock with a negative base": ("saved-fits", clock(["sum", ["power", -1, ["variable", "t"]], 1])),
     "a comparison of integrals": ("saved-fits", clock(["max", DIVERGENT, ["step", DIVERGENT, ["variable", "t"]]])),
 }
 
@@ -103,3 +105,7 @@ def test_a_stray_cell_in_a_sheet_is_refused_only_if_it_is_far_and_has_a_value():
         np.testing.assert_array_equal(targets.sheets(sheet_with(cell))[2:], clean[2:])
     with pytest.raises(sd.DataError, match="column AA and row 1048576"):
         targets.sheets(sheet_with(b'<c r="AA1048576"><v>1</v></c>'))
+
+
+def test_a_cell_with_an_error_is_mentioned():
+    assert any("#DIV/0!" in note for note in targets.sheets(sheet_with(b'<c r="C8" t="e"><v>#DIV/0!</v></c>'))[1])

@@ -29,7 +29,7 @@ def triplet(exponent: sp.Expr) -> Triplet:
     drift, square = parts.pop(w, sp.S.Zero), parts.pop(w**2, sp.S.Zero)
     jumps = exponent if drift == square == 0 else sp.Add(*(c * basis for basis, c in parts.items()))
     if jumps.has(w) and not jumps.has(sp.Integral) and _grows_linearly(jumps):
-        hidden = within_budget(lambda: sp.limit(jumps / w, w, sp.oo))
+        hidden = within_budget(lambda: sp.limit(jumps / w, w, sp.oo), 600_000)
         if hidden is not None and hidden.is_finite and not hidden.has(sp.Limit):
             drift, jumps = drift + hidden, within_budget(lambda: sp.cancel(jumps - hidden * w)) or jumps - hidden * w
     return Triplet(drift, -2 * square, jumps)

@@ -41,7 +41,7 @@ class ProcessForm(Form):
     """What `auto` tries, in turn."""
     mixes: ClassVar[bool] = True
     """Whether it can be a group of a mixture."""
-    boundary: ClassVar[str] = "a spread is 0, as when the units don't differ"
+    boundary: ClassVar[str] = "a term adds nothing, as a spread of 0 when the units don't differ"
     """What an estimate on a boundary means."""
 
     def recipes(self) -> Recipes:

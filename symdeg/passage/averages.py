@@ -71,13 +71,15 @@ class Averaged(Wrapper):
         return from_smaller_tail(quantity, at, self._mean)
 
     def _mean(self, quantity: Quantity, at: Point) -> Estimate:
-        spread = self._spread
+        spread, cut = self._spread, np.full(at["t"].size, -np.inf)
 
         def integrand(u: Array, index: Any) -> Estimate:
             here = take(at, index)
             here[spread.symbol.name], log = spread.log_weight(u, here)
             error, alive = np.zeros(u.size), np.flatnonzero(log > -1e9)
             found = self.inner.log(quantity, take(here, alive))
+            failing = alive[np.isinf(found.error + np.zeros(alive.size))]
+            np.maximum.at(cut, index[failing], log[failing])
             # A route may give out at absurd values of the symbol, which no unit has.
             absurd = np.isnan(found.log) & (log[alive] < -100)
             log[alive] += np.where(absurd, -np.inf, found.log)
@@ -86,14 +88,23 @@ class Averaged(Wrapper):
 
         limit, mass = spread.limit(at), spread.log_mass(at)
         found = log_integral(integrand, at["t"].size, -limit, limit, 0.0, 1.0)
-        return Estimate(found.log - mass.log, found.error + mass.error)
+        return _unless_cut(self, Estimate(found.log - mass.log, found.error + mass.error), cut - mass.log)
 
 
-def _blend(logs: Array, errors: Array) -> Estimate:
+def _unless_cut(route: Route, found: Estimate, log_weight: Array) -> Estimate:
+    """An approximation drops up to 0.02 where it is cut off. A mean fails too, if that can be a tenth of it."""
+    spoilt = (log_weight + np.log(0.02) > found.log + np.log(0.1)) & (route.tolerance > 1)
+    return Estimate(found.log, np.where(spoilt, np.inf, found.error))
+
+
+def _blend(route: Route, logs: Array, errors: Array, log_weights: Array) -> Estimate:
     with np.errstate(all="ignore"):
-        total = logsumexp(logs, axis=0)
-        shares = np.exp(logs - total)
-        return Estimate(total, np.where(shares > 0, shares * errors, 0.0).sum(axis=0))
+        total = logsumexp(logs + log_weights, axis=0)
+        shares = np.exp(logs + log_weights - total)
+        found = Estimate(total, np.where(shares > 0, shares * errors, 0.0).sum(axis=0))
+        if route.tolerance < 1:
+            return found
+        return _unless_cut(route, found, logsumexp(np.where(np.isinf(errors), log_weights, -np.inf), axis=0))
 
 
 class Weighted(Wrapper):
@@ -108,8 +119,8 @@ class Weighted(Wrapper):
 
     def _mean(self, quantity: Quantity, at: Point) -> Estimate:
         found = [route.log(quantity, at) for route in self._routes]
-        logs = np.array([part.log + weight for part, weight in zip(found, self._weights(at), strict=True)])
-        return _blend(logs, np.array([np.broadcast_to(part.error, part.log.shape) for part in found]))
+        rows = (np.broadcast_arrays(*part, weight) for part, weight in zip(found, self._weights(at), strict=True))
+        return _blend(self, *map(np.array, zip(*rows, strict=True)))
 
 
 class Enumerated(Wrapper):
@@ -128,7 +139,7 @@ class Enumerated(Wrapper):
         case, index = np.indices(shape).reshape(2, -1)
         found = self.inner.log(quantity, {**take(at, index), **take(self._cases, case)})
         errors = np.broadcast_to(found.error, found.log.shape).reshape(shape)
-        return _blend(found.log.reshape(shape) + self._log_shares, errors)
+        return _blend(self, found.log.reshape(shape), errors, self._log_shares)
 
 
 class Quotient(Route):

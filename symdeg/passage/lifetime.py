@@ -1,6 +1,6 @@
 """`Lifetime`: the law of the time at which a unit first reaches its threshold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -75,9 +75,12 @@ class Lifetime:
         density, survival = self._estimate("pdf", t), self._estimate("sf", t)
         gone = np.isneginf(survival.log)
         size = np.where(gone, 0.0, np.abs(survival.log))  # a difference of two large logarithms
-        self._judge("hazard", survival.error + np.where(gone, 0.0, density.error + 2e-16 * size))
         with np.errstate(invalid="ignore", over="ignore"):
-            return np.where(gone, np.inf, np.exp(density.log - survival.log))[()]
+            log = np.where(gone, np.inf, density.log - survival.log)
+            found = Estimate(log, survival.error + np.where(gone, 0.0, density.error))
+            found = self._rounded(found, t, lambda times: self._raw("pdf", times).log - self._raw("sf", times).log)
+            self._judge("hazard", np.where(log + found.error < _TINY, 0.0, found.error) + 2e-16 * size)
+            return np.exp(log)[()]
 
     def cumulative_hazard(self, t: ArrayLike) -> Any:
         return 0.0 - self.logsf(t)
@@ -91,7 +94,7 @@ class Lifetime:
         """
         if quantity not in ("cdf", "sf", "pdf"):
             raise ModelError(f"There is no error estimate for {quantity!r}. Ask for 'cdf', 'sf' or 'pdf'.")
-        return self._estimate(quantity, t).error[()]
+        return self._assessed(quantity, t).error[()]
 
     def ppf(self, p: ArrayLike) -> Any:
         """The time by which a share p has failed: `ppf(0.1)` is the B10 life."""
@@ -126,21 +129,29 @@ class Lifetime:
             log[part], error[part] = patched(at, quantity, lambda inside: self._route.log(quantity, inside))
         return Estimate(log, error)
 
-    def _rounded(self, quantity: Quantity, times: Array, found: Estimate) -> Estimate:
+    def _rounded(self, found: Estimate, t: ArrayLike, log_at: Callable[[Array], Array]) -> Estimate:
         """A formula's arguments are rounded, which acts like a shift of the time. That counts in a steep law."""
+        if self.method != "closed" or found.error.any():
+            return found
+        times, log, slight = numbers(t, "The time").ravel(), found.log.ravel(), Route.tolerance / 10
 
-        def effect(index: Any) -> Array:
+        def effect(index: Any, start: Array, nudges: int = 1) -> Array:
             with np.errstate(all="ignore"):
-                change = np.abs(self._raw(quantity, times[index] * (1 - _NUDGE)).log - found.log[index])
+                change = np.abs(log_at(times[index] * (1 - nudges * _NUDGE)) - start)
             return np.where(change < np.inf, change * (2 * EPS / _NUDGE), 0.0)
 
         # Of many times, an even sample and the deepest in the tail are tried first.
         if times.size > _PROBES:
-            deepest = np.where(found.log > _TINY, found.log, 0.0).argmin(), found.log.argmin()
-            if effect(np.r_[0 : times.size : times.size // _PROBES, deepest]).max() < Route.tolerance / 10:
+            some = np.r_[0 : times.size : times.size // _PROBES, np.where(log > _TINY, log, 0.0).argmin(), log.argmin()]
+            if effect(some, log[some]).max() < slight:
                 return found
-        error = effect(slice(None))
-        return Estimate(found.log, found.error + np.where(error < Route.tolerance / 10, 0.0, error))
+        error = effect(slice(None), log)
+        if (steep := error > slight).any():  # a jump, as at the kink of a clock, doesn't go on beside the point
+            error[steep] = effect(steep, log_at(times[steep] * (1 - _NUDGE)), 2)
+        return Estimate(found.log, np.where(error > slight, error, 0.0).reshape(found.log.shape))
+
+    def _assessed(self, quantity: Quantity, t: ArrayLike) -> Estimate:
+        return self._rounded(self._estimate(quantity, t), t, lambda times: self._raw(quantity, times).log)
 
     def _limit(self, quantity: Quantity, factor: float) -> float:
         """The log of the quantity as time goes to 0 or to infinity, from its trend over many orders of magnitude."""
@@ -154,15 +165,13 @@ class Lifetime:
         found = self._raw(quantity, times.ravel())
         if np.isnan(found.log).any():
             raise NotAvailableError(f"At time {times.ravel()[np.isnan(found.log)][0]:g}: {self._route.refusal}")
-        if self.method == "closed" and not found.error.any():
-            found = self._rounded(quantity, times.ravel(), found)
         end, factor = (0.0, 1e-20) if quantity == "pdf" else (np.inf, 1e20)
         if (at_end := times.ravel() == end).any():
             found.log[at_end] = self._limit(quantity, factor)
         return Estimate(found.log.reshape(times.shape), found.error.reshape(times.shape))
 
     def _log(self, quantity: Quantity, t: ArrayLike, floor: float = -np.inf) -> Any:
-        log, error = self._estimate(quantity, t)
+        log, error = self._assessed(quantity, t)
         if error.size and error.max() > self._route.tolerance:
             # Past the range of a double, only the logarithm's own digits can count.
             with np.errstate(all="ignore"):

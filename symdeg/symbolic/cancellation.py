@@ -17,7 +17,7 @@ def at_zero(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
     powers = {p: sp.S.Zero for p in expr.atoms(sp.Pow) if p.base == variable and p.exp.is_positive}
     try:
         value = expr.xreplace({**powers, variable: sp.S.Zero})
-    except ValueError:  # Min and Max refuse a complex infinity
+    except (ValueError, RecursionError):  # Min and Max refuse a complex infinity, and SymPy may go round in circles
         return None
     return None if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) else value
 

@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.polynomial.chebyshev import Chebyshev, chebpts2
 
+from symdeg.numeric import Array
 from symdeg.symbolic.cancellation import at_zero, cancels
 from symdeg.symbolic.functions import Special
 from symdeg.symbolic.precise import Precise, context, precise_function
-from symdeg.symbols import t, w
+from symdeg.symbols import dt, t, w, x
 
 _LOSS = 1e3
+_NODES = 0.75 + chebpts2(21) / 4
 
 
 class Delicate(sp.Function):
@@ -35,14 +38,19 @@ def _is_delicate(total: sp.Add) -> bool:
     if total.has(w, sp.Integral) or any(call.logarithmic for call in total.atoms(Special)):
         return False
     bent = [*total.atoms(sp.Function), *(power for power in total.atoms(sp.Pow) if power.base.is_Add)]
-    return any(part.has(t) for part in bent) and (at_zero(total, t) == 0 or cancels(total, t))
+    if not any(part.has(t) for part in bent):
+        return False
+    start = at_zero(total, t)
+    # Poles at 0 may cancel too, in a clock's pace. A function of a step or a level is no such thing.
+    return not total.has(dt, x) if start is None else start == 0 or cancels(total, t)
 
 
 def rescue(total: Delicate) -> tuple[Callable[..., tuple[Any, Any]], list[sp.Symbol]]:
     """A kernel from the sum as (factor, log), the factor's sum of moduli and these symbols, to a sound such pair."""
     plain = total.replace(Delicate, lambda inner: inner)
     plain = plain.xreplace({number: _meant(number) for number in plain.atoms(sp.Float)})
-    symbols, function = sorted(total.free_symbols, key=str), precise_function(plain)
+    symbols = sorted(total.free_symbols, key=lambda symbol: (symbol == t, symbol.name))
+    names, function = [symbol.name for symbol in symbols], precise_function(plain)
 
     def kernel(factor: Any, log: Any, mass: Any, *values: Any) -> tuple[Any, Any]:
         lost = _LOSS * np.abs(factor) < mass
@@ -51,11 +59,31 @@ def rescue(total: Delicate) -> tuple[Callable[..., tuple[Any, Any]], list[sp.Sym
         lost, factor, log, *columns = np.broadcast_arrays(lost, factor, log, *values)
         factor, log, ctx = factor.copy(), log.copy(), context(15)
         points, back = np.unique([column[lost] for column in columns], axis=1, return_inverse=True)
-        found = [_settled(function, ctx, {s.name: v for s, v in zip(symbols, p, strict=True)}) for p in points.T]
-        factor[lost], log[lost] = np.array(found)[back.ravel()].T
+        found = _values(lambda point: _settled(function, ctx, dict(zip(names, point, strict=True))), points)
+        factor[lost], log[lost] = found[back.ravel()].T
         return factor[()], log[()]
 
     return kernel, symbols
+
+
+def _values(precise: Callable[[Any], tuple[float, float]], points: Array) -> Array:
+    """At each column, whose last entry is the time. The columns are sorted.
+
+    Many that differ only in the time, and by less than a factor of 2, get an interpolant, if that converges.
+    """
+    cells = np.vstack([points[:-1], np.frexp(points[-1])[1]])
+    parts = np.split(points, np.flatnonzero((np.diff(cells) != 0).any(axis=0)) + 1, axis=1)
+    return np.concatenate([_cell(precise, part) for part in parts])
+
+
+def _cell(precise: Callable[[Any], tuple[float, float]], points: Array) -> Array:
+    if points.shape[1] > _NODES.size:
+        shares, power = np.frexp(points[-1])
+        heights, logs = np.array([precise([*points[:-1, 0], time]) for time in np.ldexp(_NODES, power[0])]).T
+        series = Chebyshev.fit(_NODES, heights, _NODES.size - 1, [0.5, 1]) if np.isfinite(heights).all() else None
+        if series and not logs.any() and np.abs(series.coef[-3:]).max() < 1e-14 * np.abs(heights).min():
+            return np.column_stack([series(shares), np.zeros(shares.size)])
+    return np.array([precise(point) for point in points.T])
 
 
 def _meant(number: sp.Float) -> sp.Expr:

@@ -85,6 +85,8 @@ def integral_kernel(integral: sp.Integral) -> tuple[IntegralKernel, list[sp.Symb
     if len(ends) != 2:
         raise NotAvailableError(f"The integral over {v} has no limits. Give both.")
     body = sp.Integral(integral.function, *inner) if inner else integral.function
+    if sp.Tuple(*ends).has(t) and not body.has(t):  # then the variable is a time, and gets the care that t gets
+        body, v = body.xreplace({v: t}), t
     symbols = sorted(body.free_symbols - {v}, key=lambda symbol: (symbol != w, symbol.name))
     # The variable runs over hundreds of orders of magnitude, so even its fixed powers are kept as logarithms.
     factors = sp.Mul.make_args(_prepared(body))

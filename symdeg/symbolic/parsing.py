@@ -10,6 +10,7 @@ from sympy.codegen.cfunctions import expm1
 
 from symdeg import symbols
 from symdeg.errors import ModelError
+from symdeg.symbolic.budget import within_budget
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 40
@@ -86,13 +87,19 @@ def _tame(power: sp.Expr, bits: int) -> sp.Expr:
 
 
 def operate(operation: Callable[..., sp.Expr], *args: sp.Expr) -> sp.Expr | None:
-    """The operation's result, or None unless every constant in it stays real and within the range of a double."""
+    """The operation's result, or None unless every constant in it stays real and within the range of a double.
+
+    It is None too if SymPy doesn't finish.
+    """
     try:
         if operation is sp.Pow:
             args = args[0], _tame(args[1], _bits(args[0]))
         elif operation in (sp.exp, expm1, sp.gamma, sp.loggamma, sp.polygamma, sp.uppergamma, sp.lowergamma):
             args = tuple(_tame(arg, _bits(arg)) for arg in args)  # exp(n log 2) and gamma(n) are worked out exactly
-        expr = operation(*args)
+        # To compare or simplify, SymPy may take roots of polynomials or limits, for as long as that needs.
+        expr = operation(*args) if operation in (sp.Add, sp.Mul) else within_budget(lambda: operation(*args), 600_000)
+        if expr is None:
+            return None
         sound = _finite(expr) and _bits(expr) <= _MAX_BITS and (not expr.is_number or math.isfinite(float(expr)))
     except (ArithmeticError, TypeError, ValueError, AttributeError):  # SymPy's cache may raise the last for a TypeError
         return None
@@ -129,7 +136,8 @@ class _Parser:
 
     def build(self, operation: Callable[..., sp.Expr], *args: sp.Expr) -> sp.Expr:
         if (expr := operate(operation, *args)) is None:
-            raise self.error("a value that is not real and finite", "Look for a division by 0 or a huge number")
+            cause = "a value that is not real and finite, or that SymPy can't work out"
+            raise self.error(cause, "Look for a division by 0 or a huge number")
         return expr
 
     def sum(self) -> sp.Expr:

@@ -18,6 +18,9 @@ class _Printer(StrPrinter):
     _print_Rational = _print_Half = _print_Pi = _print_Exp1 = _print_EulerGamma = _print_Float
     _print_Infinity = _print_NegativeInfinity = _print_NaN = _print_Integer = _print_Float
 
+    def _print_ImaginaryUnit(self, _: sp.Expr) -> str:
+        return "float('nan')"  # our formulas are real, so this is the logarithm or the root of a negative number
+
     def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
         base = self.parenthesize(power.base, PRECEDENCE["Pow"], strict=False)
         if power.exp in (sp.S.Half, -sp.S.Half, -1):

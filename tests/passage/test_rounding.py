@@ -49,3 +49,45 @@ def test_a_closed_form_warns_where_rounding_costs_digits_and_bounds_the_loss(siz
 def test_a_life_near_the_largest_double_is_finite():
     life = sd.GammaProcess(2, 3).lifetime(1e300)
     np.testing.assert_allclose([life.ppf(0.1), life.mean()], 1.5e300, rtol=1e-12)
+
+
+def test_many_early_times_are_interpolated_without_loss():
+    life, times = sd.GammaProcess(2, 3, clock="t - sin(t)").lifetime(1), np.geomspace(1e-4, 0.1, 3000)
+    np.testing.assert_allclose(life.cdf(times)[::100], life.cdf(times[::100]), rtol=1e-13)
+
+
+def test_a_pace_whose_poles_cancel_keeps_its_digits():
+    life = sd.GammaProcess(5, 2, clock="sqrt(t) - log(1 + sqrt(t))").lifetime(10)
+    np.testing.assert_allclose(life.pdf(1e-34), float(2.5 * mp.e1(20)), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("hazard", "total"),
+    [("cosh(t) - 1", lambda t: mp.sinh(t) - t), ("t - 1 + exp(-t)", lambda t: t**2 / 2 - t - mp.expm1(-t))],
+)
+def test_a_hazard_that_cancels_is_integrated_in_full(hazard, total):
+    model, times = sd.ShockModel(hazard=hazard, intensity=0, jump=1, decay=1), [1e-8, 1e-3, 1.0]
+    right = np.array([float(total(mp.mpf(t))) for t in times])
+    np.testing.assert_allclose(model.lifetime().cdf(times), -np.expm1(-right), rtol=1e-10)
+    np.testing.assert_allclose(sd.derive(model)["cumulative_hazard"](t=np.array(times)), right, rtol=1e-10)
+
+
+def test_a_kink_and_a_late_hazard_are_no_cause_for_a_warning():
+    assert sd.GammaProcess(5, 2, clock="t + max(0, t - 3)").lifetime(10).error(3.0, "pdf") == 0
+    # Late in life -log S is shape t² / (2 x) - shape t / mean, and terms of the order of log t.
+    hazard = sd.InverseGaussianProcess(2.04, 54.5).lifetime(10).hazard(200)
+    np.testing.assert_allclose(hazard, 54.5 * (200 / 10 - 1 / 2.04), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "threshold"),
+    [
+        (sd.GammaProcess(5, 2), sd.laws.Normal(10, 1)),
+        (sd.Mixture([sd.GammaProcess(6, 2), sd.GammaProcess(5, 2)], weights=[0.3, 0.7]), 10),
+    ],
+)
+def test_a_mean_of_saddlepoint_tails_warns_where_they_are_cut_off(model, threshold):
+    life = model.lifetime(threshold, "saddlepoint2")
+    with pytest.warns(sd.AccuracyWarning, match="cut off"):
+        life.ppf(1e-12)
+    np.testing.assert_allclose(life.ppf(0.5), model.lifetime(threshold).ppf(0.5), rtol=0.01)

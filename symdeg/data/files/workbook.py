@@ -32,11 +32,14 @@ def sheet_block(file: IO[bytes], dialect: Dialect, sheet: str | int | None) -> B
         ) from None
     header, begin = find_header(_head(rows), dialect)
     names = distinct_names(header or [""] * len(rows[0]))
-    # One stray cell at the foot of a sheet brings a million empty rows, so one is converted for all.
-    filled = np.fromiter(map(methodcaller("count", ""), rows[begin:]), int) < len(names)
-    distinct = [[""] * len(names), *compress(rows[begin:], filled)]
-    columns = {name: typed_cells([row[at] for row in distinct]) for at, name in enumerate(names)}
-    return pa.table(columns).take(np.cumsum(filled) * filled), np.arange(begin + 1, len(rows) + 1)
+    kept = np.fromiter(map(methodcaller("count", ""), rows[begin:]), int) < len(names)
+    if (empty := np.count_nonzero(~kept)) > HEAD_ROWS:  # one stray cell at the foot of a sheet brings a million
+        dialect.note(f"Skipped {empty} empty rows.")
+    else:
+        kept[:] = True
+    body = list(compress(rows[begin:], kept))
+    columns = {name: typed_cells([row[at] for row in body]) for at, name in enumerate(names)}
+    return pa.table(columns), begin + 1 + np.flatnonzero(kept)
 
 
 def typed_cells(cells: list[Any]) -> pa.Array:
@@ -53,7 +56,7 @@ def _head(rows: list[list[Any]]) -> list[list[str]]:
 def _rows(file: IO[bytes], dialect: Dialect, sheet: str | int | None) -> list[list[Any]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    _check_size(file)
+    _look_over(file, dialect)
     file.seek(0)
     book = CalamineWorkbook.from_filelike(file)
     names = [entry.name for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
@@ -75,7 +78,7 @@ def _all(names: list[str]) -> str:
     return listed(map(quoted, names), len(names), 10)
 
 
-def _check_size(file: IO[bytes]) -> None:
+def _look_over(file: IO[bytes], dialect: Dialect) -> None:
     """A sheet is loaded as a full rectangle, so one stray cell in a far corner would exhaust the memory."""
     if not zipfile.is_zipfile(file):
         return
@@ -86,6 +89,8 @@ def _check_size(file: IO[bytes]) -> None:
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                 continue
             content = archive.read(member)
+            if b' t="e"' in content:  # the library gives these as empty
+                dialect.note("The workbook has cells with an error such as #DIV/0!. Any in the table count as empty.")
             columns = re.findall(rb' r="([A-Z]{1,3})[0-9]+' + _FILLED, content)
             letters = max(set(columns), key=lambda s: (len(s), s), default=b"A")
             width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))

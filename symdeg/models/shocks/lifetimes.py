@@ -17,6 +17,7 @@ from symdeg.passage.lifetime import Lifetime, numbers
 from symdeg.passage.route import Quantity, Route
 from symdeg.passage.summaries import moments
 from symdeg.symbolic.compiling import Point, compiled, take
+from symdeg.symbols import t
 
 Draw = Callable[[int, np.random.Generator], Array]
 
@@ -26,7 +27,10 @@ _EDGES = np.r_[-100.0, np.log(np.arange(1, 17) / 16)]
 
 def _log_integral(integral: sp.Integral, at: Point) -> Estimate:
     """Of a positive function from 0 to t: a row for each piece."""
-    body, name = compiled(sp.log(integral.function, evaluate=False)), integral.variables[0].name
+    function, variable = integral.function, integral.variables[0]
+    if not function.has(t):  # a function of t is kept from cancelling near 0
+        function, variable = function.xreplace({variable: t}), t
+    body, name = compiled(sp.log(function, evaluate=False)), variable.name
     size, pieces = at["t"].size, _EDGES.size - 1
 
     def integrand(u: Array, index: Any) -> Estimate:
