@@ -163,6 +163,7 @@ def _against_zero(readings: Readings, measured: np.ndarray) -> str | None:
     return f"the first readings average {value[:, 0].mean():.4g}, and the later steps don't lead back to 0"
 
 
+@np.errstate(all="ignore")  # a rate that overflows compares as it should
 def _first_step_stands_out(time: np.ndarray, value: np.ndarray, steps: np.ndarray) -> bool:
     """Is the step from 0 to the first reading far from what the next steps predict, in size and against their noise?
 

@@ -29,8 +29,12 @@ def triplet(exponent: sp.Expr) -> Triplet:
     drift, square = parts.pop(w, sp.S.Zero), parts.pop(w**2, sp.S.Zero)
     jumps = exponent if drift == square == 0 else sp.Add(*(c * basis for basis, c in parts.items()))
     if jumps.has(w) and not jumps.has(sp.Integral) and _grows_linearly(jumps):
-        hidden = within_budget(lambda: sp.limit(jumps / w, w, sp.oo), 600_000)
+        # SymPy would make fractions with hundreds of digits of these, and work on them for many seconds.
+        names = {n: sp.Dummy(positive=True) for n in map(abs, jumps.atoms(sp.Float)) if not 1e-100 < n < 1e100}
+        named = jumps.xreplace({sign * n: sign * name for n, name in names.items() for sign in (1, -1)})
+        hidden = within_budget(lambda: sp.limit(named / w, w, sp.oo), 600_000)
         if hidden is not None and hidden.is_finite and not hidden.has(sp.Limit):
+            hidden = hidden.xreplace({name: n for n, name in names.items()})
             drift, jumps = drift + hidden, within_budget(lambda: sp.cancel(jumps - hidden * w)) or jumps - hidden * w
     return Triplet(drift, -2 * square, jumps)
 
