@@ -12,14 +12,14 @@ SEED, THRESHOLD, TIMES = 5, 10, 250.0 * np.arange(1, 17)
 # The model, its units, the replications, and the methods beside the default. Costlier fits get fewer replications.
 CASES = [
     ("gamma-random", 15, 1000, ("profile", "wald")),
-    ("gamma-random", 5, 150, ("wald",)),
+    ("gamma-random", 5, 1000, ("wald",)),
     *((name, 15, 2000, ("wald",)) for name in ("gamma", "ig", "wiener")),
-    *((name, 15, 300, ("wald",)) for name in ("ig-random", "wiener-random")),
+    *((name, 15, 1000, ("wald",)) for name in ("ig-random", "wiener-random")),
     ("gamma+power", 15, 1000, ("wald",)),
-    ("wiener-random-noise", 15, 50, ("wald",)),
-    ("ig-mixture", 15, 200, ("wald",)),
-    *((name, 15, 100, ("wald",)) for name in ("gamma-mixture", "wiener-mixture", "rate-ig", "rate-gamma")),
-    *((name, 15, 50, ()) for name in ("ig-frailty-gamma", "ig-frailty-ig")),
+    ("wiener-random-noise", 15, 500, ("wald",)),
+    ("ig-mixture", 15, 500, ("wald",)),
+    *((name, 15, 500, ("wald",)) for name in ("gamma-mixture", "wiener-mixture", "rate-ig", "rate-gamma")),
+    *((name, 15, 250, ()) for name in ("ig-frailty-gamma", "ig-frailty-ig")),
 ]
 
 
@@ -60,9 +60,7 @@ data, and that fit is
 the truth. Units are simulated from it at the laser's 16 inspections, 250 h apart, and refitted. The \
 threshold is {THRESHOLD}.
 
-The default method is in bold. ± is one Monte Carlo standard error at a coverage of 90%: a row with a few \
-dozen replications
-can show only a gross fault.
+The default method is in bold. ± is one Monte Carlo standard error at a coverage of 90%.
 "Too high" is the share of intervals that lie above the true B10: it is how often a 95% lower bound promises too
 much, and should be 5%. A refused fit or interval is counted under "Failed" and left out; one that warns, as \
 on a boundary, is kept.
