@@ -48,7 +48,8 @@ Its tests also plant an exception, a warning, a hang and an evaluation, and show
 ## Limits
 
 A short run finds shallow faults, and proves no absence. It doesn't judge whether a result is right. Of the
-workbook formats, only .xlsx is tried.
+workbook formats, only .xlsx is tried. SymPy's work on an absurd expression is bounded by a count of calls, not by time
+or memory, so another seed may well find an input that stalls.
 """
 
 
