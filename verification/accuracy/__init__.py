@@ -72,7 +72,7 @@ checked at 0.3, 1e-3 and 1e-8, and the frailty's at 0.3. The convolution route p
 
 - A closed formula's `life.error` is 0 unless the law is steep, and 0 is no bound: see the tables.
 - The rounding of shape × time is magnified by about its root times the normal score. Far beyond 1e6 that can cost a
-  closed formula more than 1e-10, with no warning.
+  closed formula more than 1e-10, and it then warns.
 - With a drift, results warn where the drift alone has all but reached the threshold. Quantiles there keep their digits.
 - A stable index near 1 warns far in the survival tail, and sooner if the threshold is far from 1.
 - Moments and hazards are not in these tables.

@@ -6,7 +6,7 @@ import numpy as np
 
 import symdeg as sd
 
-SEED, REPLICATIONS, UNITS = 55, 400, 200
+SEED, REPLICATIONS, UNITS = 55, 1000, 200
 TIMES = np.arange(1, 17) * 250.0
 COSTS = {"cost_false_reject": 65, "cost_false_accept": 90, "cost_per_time": 0.0009, "cost_per_reading": 0.0005}
 TRUTH = sd.Mixture(
@@ -75,7 +75,7 @@ def run(workers: int | None) -> str:
     lines = [
         "# Burn-in under the wrong model",
         "",
-        f"Morita (2017), section 5.5, which has 1000 batches. Here {REPLICATIONS} batches of {UNITS} units are drawn "
+        f"Morita (2017), section 5.5. As there, {REPLICATIONS} batches of {UNITS} units are drawn "
         "from her IG mixture for the lasers, "
         f"read every 250 h to 4000 h (seed {SEED}; {int(table['failed'].max())} "
         "failed). Each is fitted by an IG, a Wiener "

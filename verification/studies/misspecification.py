@@ -9,7 +9,7 @@ import numpy as np
 import symdeg as sd
 from verification.pages import table
 
-SEED, DATA_SETS, INTERVALS = 2017, 40, 200
+SEED, DATA_SETS, INTERVALS = 2017, 200, 1000
 METHODS = ("saddlepoint", "gamma", "birnbaum-saunders", "auto")
 PROCESSES = {
     "gamma": 0.055 * sd.GammaProcess(0.05, 0.06) + 0.945 * sd.GammaProcess(0.04, 0.05),

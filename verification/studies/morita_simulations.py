@@ -7,7 +7,7 @@ import numpy as np
 import symdeg as sd
 from verification.pages import table
 
-SEED, TIMES, RATE_REPLICATIONS, FRAILTY_REPLICATIONS = 3, 0.4 * np.arange(1, 11), 40, 40
+SEED, TIMES, RATE_REPLICATIONS, FRAILTY_REPLICATIONS = 3, 0.4 * np.arange(1, 11), 1000, 1000
 RATE = {"μ": "rate_mean", "λ": "rate_shape", "μ_ε": "bias", "σ²_ε": "noise**2"}
 FRAILTY = {"θ": "mean", "η": "shape/mean**2", "α": "variance"}
 
@@ -98,7 +98,7 @@ def run(workers):
 
 Written by `python -m verification studies morita_simulations`, with seed {SEED}. Units are read 10 times, up \
 to time 4. We run
-{RATE_REPLICATIONS} replications where section 3.3 has 1000, and {FRAILTY_REPLICATIONS} where section 4.3 has \
+{RATE_REPLICATIONS} replications, as section 3.3 does, and {FRAILTY_REPLICATIONS} where section 4.3 has \
 5000. Our intervals are 95% by the plain
 delta method. ± is one Monte Carlo standard error. The printed RMSE is the root of the printed MSE, which \
 often has one digit.
