@@ -16,7 +16,8 @@ from symdeg.errors import FitWarning, ModelError, NotAvailableError, warn
 from symdeg.inference import comparison
 from symdeg.inference.result import Fit
 from symdeg.models.text import parse_model
-from symdeg.report.decision_documents import plan_document, policy_document
+from symdeg.planning.burnin.document import policy_document
+from symdeg.planning.plans.document import plan_document
 from symdeg.report.document import collecting
 
 if TYPE_CHECKING:

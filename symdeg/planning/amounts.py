@@ -13,3 +13,8 @@ def amount(given: object, name: str, *, zero: bool = False) -> float:
             f"{name} is {given!r:.40}, which is {fault}. Give a finite number {'of 0 or more' if zero else 'above 0'}."
         )
     return float(given)
+
+
+def checked_costs(**given: object) -> dict[str, float]:
+    """Costs by the names of their arguments. Each may be 0."""
+    return {name: amount(cost, name, zero=True) for name, cost in given.items()}

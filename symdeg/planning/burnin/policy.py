@@ -1,7 +1,6 @@
 """`Policy`: what every burn-in rule can do, given how it decides."""
 
 from contextlib import suppress
-from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,13 +13,16 @@ from symdeg.numeric import Array, Random
 from symdeg.numeric.seeds import generator_of
 from symdeg.planning.amounts import amount
 from symdeg.planning.burnin import screening, trials
+from symdeg.planning.burnin.document import policy_document
 from symdeg.planning.burnin.formulas import contrast
 from symdeg.planning.burnin.problem import MEASURES, Performance, Population, Problem
+from symdeg.planning.decision import Decision
+from symdeg.report.document import Document
 from symdeg.symbolic.formula import Formulas
-from symdeg.symbolic.pickling import Picklable
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 class Decisions(NamedTuple):
@@ -44,7 +46,7 @@ def _result(name: str) -> Any:
     return property(lambda self: getattr(self._performance, name))
 
 
-class Policy(Picklable):
+class Policy(Decision):
     """A burn-in rule. Get one from `burn_in`, whose arguments it keeps as read-only attributes.
 
     `cost` is the expected cost of the batch, `false_reject` the chance that a normal unit is rejected,
@@ -53,6 +55,7 @@ class Policy(Picklable):
     """
 
     rule: ClassVar[str]
+    _cost_names = ("cost_false_reject", "cost_false_accept", "cost_per_time", "cost_per_reading")
     _score: ClassVar[str] = "wear"
     _stops_early: ClassVar[bool] = False
     _problem: Problem
@@ -219,15 +222,16 @@ class Policy(Picklable):
             f"mean time on test {self.mean_time:.6g}",
         ]
 
-    def __repr__(self) -> str:
-        table = self.limits.reset_index().to_string(index=False, float_format="{:.6g}".format, na_rep="-")
-        lines = [*self._summary(), *(table.splitlines() if self._times.size > 1 else []), *self.notes]
-        return "\n  ".join(lines)
+    def _table(self) -> "pd.DataFrame | None":
+        return self.limits.reset_index() if self._times.size > 1 else None
 
-    def _repr_html_(self) -> str:
-        title, *lines = map(escape, [*self._summary(), *self.notes])
-        table = self.limits.to_html(float_format="{:.6g}".format, na_rep="-") if self._times.size > 1 else ""
-        return f"<div><p><strong>{title}</strong><br>{'<br>'.join(lines)}</p>{table}</div>"
+    def _draw(self, ax: "Axes | None") -> "Axes":
+        from symdeg.report import plots
+
+        return plots.burn_in(self, ax)
+
+    def _document(self, name: str) -> Document:
+        return policy_document(self, name)
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,14 +21,17 @@ from symdeg.models.process import Process, positive_integer
 from symdeg.numeric import Array
 from symdeg.passage.lifetime import numbers
 from symdeg.planning.amounts import amount
+from symdeg.planning.decision import Decision
 from symdeg.planning.plans.costs import SLACK, Costs
+from symdeg.planning.plans.document import plan_document
 from symdeg.planning.plans.question import Question, ask, neighbours
 from symdeg.planning.plans.search import TIE, Criterion, Design, best_designs, least_cost
+from symdeg.report.document import Document
 from symdeg.symbolic.formula import Formulas
-from symdeg.symbolic.pickling import Picklable
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 _SHOWN = 5
 
@@ -118,11 +120,13 @@ def _least_budget(criterion: Criterion, costs: Costs) -> float:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Plan(Picklable):
+class Plan(Decision):
     """The best test for a budget, with the inputs that it was chosen for. Get one from `plan_test`.
 
     `spacing` counts steps. `variance` is that of the estimated `quantile`, in the model's unit of time, squared.
     """
+
+    _cost_names = ("cost_per_step", "cost_per_reading", "cost_per_unit")
 
     units: int
     spacing: int
@@ -294,10 +298,9 @@ class Plan(Picklable):
             f"time by which {100 * self.p:.10g}% reach {self.threshold}: {self.quantile:.6g}, under {self.model}",
             f"variance {self.variance:.7g}, standard error {self.standard_error:.4g} "
             f"({100 * self.standard_error / self.quantile:.3g}%)",
-            *(f"Note: {note}" for note in self.notes),
         ]
 
-    def _shown(self) -> "pd.DataFrame":
+    def _table(self) -> "pd.DataFrame":
         table = self.runners_up(_SHOWN).head(2 * _SHOWN)
         excess = ["tie" if tie else f"+{100 * e:.2g}%" for e, tie in zip(table["excess"], table["tie"], strict=True)]
         return table.drop(columns="tie").assign(
@@ -306,12 +309,13 @@ class Plan(Picklable):
             excess=["best", *excess[1:]],
         )
 
-    def __repr__(self) -> str:
-        return "\n  ".join([*self._summary(), *self._shown().to_string(index=False).splitlines()])
+    def _draw(self, ax: "Axes | None") -> "Axes":
+        from symdeg.report import plots
 
-    def _repr_html_(self) -> str:
-        first, *rest = map(escape, self._summary())
-        return f"<p><b>{first}</b><br>{'<br>'.join(rest)}</p>{self._shown().to_html(index=False)}"
+        return plots.budget(self, ax)
+
+    def _document(self, name: str) -> Document:
+        return plan_document(self, name)
 
 
 def _counts(units: int, spacing: int, inspections: int) -> tuple[int, int, int]:
