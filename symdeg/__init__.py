@@ -1,14 +1,12 @@
 """Lifetimes of things that wear out: derived in SymPy, evaluated in NumPy, checked in mpmath."""
 
-from symdeg import interrupt  # noqa: F401  # first, since the other imports take seconds
+from symdeg import interrupt  # noqa: F401  # first, so that Ctrl-C is quiet from the start
 
 # isort: split
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from symdeg import symbols
-from symdeg.arguments import public as _public
-from symdeg.data import Paths, datasets, read
 from symdeg.errors import (
     AccuracyWarning,
     DataError,
@@ -19,35 +17,10 @@ from symdeg.errors import (
     SymdegError,
     SymdegWarning,
 )
-from symdeg.inference.fitting import fit
-from symdeg.inference.result import Fit
-from symdeg.inference.statistics import Statistics
-from symdeg.models import laws
-from symdeg.models.accelerated import Accelerated
-from symdeg.models.families import negative_binomial as _negative_binomial  # noqa: F401 (typed exponents are held against it)
-from symdeg.models.families.compound_poisson import CompoundPoissonProcess
-from symdeg.models.families.gamma import GammaProcess
-from symdeg.models.families.generalized_inverse_gaussian import GeneralizedInverseGaussianProcess
-from symdeg.models.families.geometric import GeometricBrownianProcess
-from symdeg.models.families.inverse_gaussian import InverseGaussianProcess
-from symdeg.models.families.stable import StableProcess, TemperedStableProcess
-from symdeg.models.families.tweedie import TweedieProcess
-from symdeg.models.families.wiener import WienerProcess
-from symdeg.models.levy import LevyProcess
-from symdeg.models.mixture import Mixture
-from symdeg.models.path_model import PathModel
-from symdeg.models.paths.frailty import Frailty
-from symdeg.models.paths.line import RandomRate
-from symdeg.models.paths.reverting import OrnsteinUhlenbeckProcess
-from symdeg.models.paths.wandering import WanderingRate
-from symdeg.models.process import Process, derive
-from symdeg.models.scales.clocks import PowerLaw
-from symdeg.models.scales.level import LogScale, PowerScale
-from symdeg.passage.lifetime import Lifetime
-from symdeg.symbolic.formula import Formula
 
 if TYPE_CHECKING:
     from symdeg.checks.verdict import Check, verify
+    from symdeg.core import *  # noqa: F403
     from symdeg.forecast.analysis import Analysis, analyze, load
     from symdeg.forecast.backtesting import backtest
     from symdeg.inference.comparison import compare
@@ -61,7 +34,7 @@ if TYPE_CHECKING:
     from symdeg.planning.plans.plan import Plan, plan_test
     from symdeg.report import plots
 
-# These are imported when they are first used, so that a first lifetime doesn't wait for them.
+# Nothing heavy is imported until a name is used. The names of `core` then come together, and each of these by itself.
 _LATER = {
     "Analysis": "forecast.analysis",
     "analyze": "forecast.analysis",
@@ -148,21 +121,27 @@ __all__ = [
 
 
 def _publish(name: str, thing: object) -> object:
-    published = _public(thing)
+    from symdeg.arguments import public
+
+    published = public(thing)
     if published is not thing:
         published.__module__ = __name__  # where pickle finds it
     return globals().setdefault(name, published)
 
 
-for _name in set(__all__) & set(globals()):
-    _publish(_name, globals().pop(_name))
-
-
 def __getattr__(name: str) -> Any:
+    inner = find_spec(f"{__name__}.{name}") if name.isidentifier() and not name.startswith("_") else None
+    if inner is not None and inner.submodule_search_locations is None:
+        return import_module(inner.name)  # such as `symbols`, which the core itself asks for
+    if inner is None and name not in __all__:
+        raise AttributeError(f"module 'symdeg' has no attribute {name!r}")
+    core = import_module("symdeg.core")
+    if inner is not None:
+        return import_module(inner.name)
     if name == "plots":
         return _publish(name, import_module("symdeg.report.plots"))
     if name not in _LATER:
-        raise AttributeError(f"module 'symdeg' has no attribute {name!r}")
+        return _publish(name, getattr(core, name))
     module = import_module(f"symdeg.{_LATER[name]}")
     # A function comes with the class of its result, whose methods must be public too.
     return {own: _publish(own, getattr(module, own)) for own, home in _LATER.items() if home == _LATER[name]}[name]

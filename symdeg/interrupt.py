@@ -1,7 +1,7 @@
 """The command's start-up: Ctrl-C, and the garbage collector.
 
-Python imports the whole package, with SymPy and SciPy, before the command's first line runs. So this module is imported
-first, and acts only if the program is the command.
+Python imports the package and Typer before the command's first line runs. So this module is imported first, and acts
+only if the program is the command.
 """
 
 import atexit
@@ -26,8 +26,9 @@ def leave_at_once(*_: object) -> None:
     os._exit(INTERRUPTED)
 
 
-if _is_command() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+IS_COMMAND = _is_command()
+if IS_COMMAND and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
     signal.signal(signal.SIGINT, leave_at_once)
-if _is_command():  # SymPy makes millions of small objects that last, and searching them takes a seventh of the time
+if IS_COMMAND:  # SymPy makes millions of small objects that last, and searching them takes a seventh of the time
     gc.set_threshold(100_000, 50, 50)
     atexit.register(gc.freeze)

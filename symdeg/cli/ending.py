@@ -10,11 +10,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, TextIO
 
-from symdeg.cli.output import printable
 from symdeg.errors import SymdegError
-from symdeg.interrupt import INTERRUPTED, leave_at_once
+from symdeg.interrupt import INTERRUPTED, IS_COMMAND, leave_at_once
+from symdeg.progress import printable
 
 REFUSED, FAULT, PIPE_CLOSED = 2, 70, 141
+
+ARGUMENTS: list[str] = []
+"""Those of the running command, for the report that says how to reproduce it."""
 
 
 class _Ended(BaseException):
@@ -84,6 +87,20 @@ def run(command: Callable[[], object]) -> int | str | None:
         output.flush()
     errors.flush()
     return ended[0] if ended else status
+
+
+@contextmanager
+def starting() -> Iterator[None]:
+    """While a command's modules are imported, Ctrl-C ends the program at once, as it does before `run`."""
+    previous = signal.getsignal(signal.SIGINT)
+    if not (IS_COMMAND and callable(previous)):
+        yield
+        return
+    signal.signal(signal.SIGINT, leave_at_once)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 @contextmanager

@@ -2,9 +2,6 @@
 
 import json
 import shlex
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -15,30 +12,14 @@ from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from symdeg.cli.ending import ARGUMENTS
 from symdeg.data.writing import check_writable, write_atomically
 from symdeg.errors import DataError
+from symdeg.progress import printable, progress
 from symdeg.report.document import Document, Table, collecting, plain
-
-ARGUMENTS: list[str] = []
-"""Those of the running command, for the report that says how to reproduce it."""
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Report = Annotated[Path | None, typer.Option(help="Also write an HTML report to this file.", metavar="FILE.html")]
-
-
-def printable(text: str) -> str:
-    """With every control character spelt out, so that a name from a file can't steer the terminal."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
-
-
-@contextmanager
-def progress() -> Iterator[Callable[[str], object]]:
-    """A function that says what is being done. It shows only on a terminal, and on standard error."""
-    if not sys.stderr.isatty():
-        yield lambda stage: None
-        return
-    with Console(stderr=True).status("Reading") as status:
-        yield lambda stage: status.update(Text(printable(stage)))
 
 
 def check_target(target: Path | None, *sources: str | Path | None) -> None:

@@ -1,7 +1,6 @@
 """Units in service, read against the data of an analysis, and their forecasts a chunk at a time."""
 
 import os
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,6 +17,7 @@ from symdeg.forecast import readings
 from symdeg.forecast.pool import Pool
 from symdeg.inference.other_starts import head_starts
 from symdeg.numeric import Array
+from symdeg.progress import progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -173,17 +173,17 @@ def forecasts(
     from joblib import Parallel, delayed
 
     count, done = fleet.labels.size, 0
-    found, terminal = np.empty((len(shares) + 2, count)), sys.stderr is not None and sys.stderr.isatty()
+    found = np.empty((len(shares) + 2, count))
     ahead = head_starts(pool.members[0].fit.readings, fleet.starts)
     _ = pool.corrections  # found once here, and not by each worker
     jobs = (
         delayed(_forecast)(pool, steps, distances[units], ahead[units], shares, horizon, stress)
         for units, steps in fleet.chunks()
     )
-    for part in Parallel(n_jobs=workers, return_as="generator")(jobs):
-        found[:, done : (done := done + part.shape[1])] = part
-        if terminal and part.shape[1] < count:
-            print(f"\r{done:,} of {count:,} units", end="\n" if done == count else "", file=sys.stderr, flush=True)
+    with progress(f"0 of {count:,} units") as stage:
+        for part in Parallel(n_jobs=workers, return_as="generator")(jobs):
+            found[:, done : (done := done + part.shape[1])] = part
+            stage(f"{done:,} of {count:,} units")
     low, median, high, p_fail, flags = found
     order = np.lexsort((median, low, -np.nan_to_num(p_fail, nan=0.0 if horizon is None else 1.0)))
     age = fleet.times[fleet.offsets[1:] - 1]

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import sys
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from symdeg.inference.thresholds import DataThreshold
 from symdeg.models.process import Process, fitted_process, positive_integer
 from symdeg.numeric import Array, Random
 from symdeg.numeric.seeds import generator_of
+from symdeg.progress import progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,12 +85,12 @@ def study(
     size = min(100, math.ceil(count / 100))
     jobs = (delayed(_batch)(design, estimate, entropy, range(k, min(k + size, count))) for k in range(0, count, size))
     outcomes: list[_Outcome] = []
-    terminal = sys.stderr is not None and sys.stderr.isatty()
-    for batch in Parallel(n_jobs=workers, return_as="generator")(jobs):
-        outcomes += batch
-        if terminal:
-            failed, end = sum(o.failure is not None for o in outcomes), "\n" if len(outcomes) == count else ""
-            print(f"\r{len(outcomes)} of {count} replications, {failed} failed", end=end, file=sys.stderr, flush=True)
+    failed = 0
+    with progress(f"0 of {count} replications") as stage:
+        for batch in Parallel(n_jobs=workers, return_as="generator")(jobs):
+            outcomes += batch
+            failed += sum(outcome.failure is not None for outcome in batch)
+            stage(f"{len(outcomes)} of {count} replications, {failed} failed")
     table = _table(outcomes, truth)
     if not table.attrs["failures"] and (idle := [name for name in given_truth if name not in table.index]):
         names = ", ".join(map(str, table.index))

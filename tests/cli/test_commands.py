@@ -183,7 +183,7 @@ def test_burn_in_screens_a_batch(run):
 
 def test_importing_loads_nothing_heavy():
     program = (
-        "import sys, symdeg; print(sorted({'pandas', 'matplotlib', 'joblib', 'scipy.stats', 'scipy.optimize'} & "
+        "import sys, symdeg.core; print(sorted({'pandas', 'matplotlib', 'joblib', 'scipy.stats', 'scipy.optimize'} & "
         "set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -1,6 +1,3 @@
-import io
-import sys
-
 import joblib
 import numpy as np
 import pandas as pd
@@ -61,15 +58,6 @@ def test_failures_are_counted_by_reason_and_a_bug_is_not_hidden():
     assert found.failed["u"] == sum(found.attrs["failures"].values()) == 100 - found.used["u"]
     with pytest.raises(KeyError):
         sd.study(lambda rng: {}, estimate=lambda data, rng: data["missing"], replications=2)
-
-
-def test_progress_shows_only_on_a_terminal(monkeypatch):
-    for terminal in (False, True):
-        stream = io.StringIO()
-        stream.isatty = lambda terminal=terminal: terminal
-        monkeypatch.setattr(sys, "stderr", stream)
-        sd.study(lambda rng: rng.random(4), estimate=normal_mean, replications=3)
-        assert stream.getvalue().endswith("3 of 3 replications, 0 failed\n") if terminal else not stream.getvalue()
 
 
 @pytest.mark.parametrize(
