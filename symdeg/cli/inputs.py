@@ -30,6 +30,7 @@ _READING: dict[str, tuple[type, str]] = {
     "decimal": (str, "The decimal mark."),
     "encoding": (str, "The text encoding."),
     "dayfirst": (bool, "Whether 01/02/2024 is in February."),
+    "destructive": (bool, "Whether each reading used up its specimen. By default it is told from the table."),
     "time_unit": (str, "The unit in which to count dates: seconds to years. The usual one is hours."),
 }
 

@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symdeg.data import destructive
 from symdeg.data.durations import unit_in_name
 from symdeg.data.files.dialect import Dialect
 from symdeg.data.origin import Options, Origin, Start, check_positive, given_starts, start_is_reading
 from symdeg.data.reader import readings_of
 from symdeg.data.readings import Label, Readings, Stress, arrange, boundaries, check_numbers, label_array, run_starts
 from symdeg.data.steps import Steps, steps_of
+from symdeg.data.stresses import StressColumn
 from symdeg.data.words import listed, option, quoted, shown
-from symdeg.data.zero_start import objection_to_zero_start, refuse_destructive
+from symdeg.data.zero_start import objection_to_zero_start
 from symdeg.errors import DataError, DataWarning, warn
 
 if TYPE_CHECKING:
@@ -68,6 +70,8 @@ def read_chunks(
         source = frames.arrow_table(source)  # a stream of batches can be read only once
     table = next(tables())
     chosen = roles.assign(table, unit, time, value, stress, layout)
+    if chosen.destructive:
+        raise DataError("This is a destructive test, with no column of units, and can't be read in chunks. Use read.")
     if chosen.layout != "long":
         raise DataError(f"Only a long table can be read in chunks. Use read, or name the units with {option('unit')}.")
     sample = melt.Melter(chosen, dialect, time_unit, stress, in_blocks=True).entries(table)
@@ -76,7 +80,12 @@ def read_chunks(
     return Chunks(tables, lambda: melt.Melter(chosen, dialect, time_unit, stress, in_blocks=True), options, int(rows))
 
 
-def _check_start(readings: Readings, options: Options) -> None:
+def _check_start(readings: Readings, options: Options, whole: bool = False) -> None:
+    if readings.censored is not None or (whole and destructive.recognised(readings, options, strict=True)):
+        raise DataError(
+            "Each unit is read once or a reading is censored, as in a destructive test, which can't be read in chunks. "
+            f"Use read. If all units began at one known level, give it with {option('start')}."
+        )
     if objection := objection_to_zero_start(readings, options):
         raise DataError(objection)
 
@@ -139,8 +148,7 @@ class Chunks(Iterator[Steps]):
         if stepless.all():
             raise DataError("There is no step: no unit has a reading after its start. Give at least one later reading.")
         watched = arrange(*np.concatenate(self._watched, axis=1))
-        refuse_destructive(watched, self._options)
-        _check_start(watched, self._options)
+        _check_start(watched, self._options, whole=True)
         if net < 0 and self._options.direction is None:
             raise DataError(
                 f"The signal is {self.direction} at the top of the file, but not over the whole. "
@@ -177,10 +185,13 @@ class Chunks(Iterator[Steps]):
         columns = {name: column[part][order] for name, column in entries.columns.items()}
         labels, offsets = entries.labels[entries.codes[part][order[first]]], np.append(first, len(order))
         state = self._state[units]
+        named = entries.stresses or (StressColumn(),)
         old, counts = state["readings"] > 0, np.diff(offsets)
-        fresh = Readings(labels, offsets, **columns, rows=entries.rows[part][order])
+        fresh = Readings(labels, offsets, **columns, rows=entries.rows[part][order], stresses=named)
         joined = _after(fresh, old, state["time"], state["value"])
         check_numbers(fresh)
+        if fresh.censored is not None:
+            _check_start(fresh, self._options)
         measured = old | start_is_reading(fresh, self._options)
         state["start"] = np.where(old, state["start"], given_starts(fresh, self._options, measured)[0])
         state["start_time"] = np.where(measured & ~old, fresh.time[fresh.first], state["start_time"])
@@ -213,7 +224,7 @@ def _after(fresh: Readings, old: np.ndarray, time: np.ndarray, value: np.ndarray
     at = fresh.first[old]
 
     def padded(column: np.ndarray | None) -> np.ndarray | None:
-        return None if column is None else np.insert(column, at, 0)
+        return None if column is None else np.insert(column, at, 0, axis=0)
 
     joined = Readings(
         fresh.labels,

@@ -20,9 +20,17 @@ class Options:
     direction: str | None = None
     transform: str | None = None
     resolution: float | None = None
+    destructive: bool | None = None
 
     @classmethod
-    def checked(cls, start: Start, direction: str | None, transform: str | None, resolution: float | None) -> "Options":
+    def checked(
+        cls,
+        start: Start,
+        direction: str | None,
+        transform: str | None,
+        resolution: float | None,
+        destructive: bool | None = None,
+    ) -> "Options":
         checked: float | str | dict[Label | None, float] | None
         if start is not None and hasattr(start, "items"):  # a mapping, or a pandas Series
             checked = {plain_label(label): _finite(level, "start") for label, level in start.items()}
@@ -35,7 +43,9 @@ class Options:
                 raise DataError(f"{option(name)} must be {' or '.join(map(quoted, allowed))}, not {quoted(given)}.")
         if resolution is not None and (resolution := _finite(resolution, "resolution")) <= 0:
             raise DataError(f"{option('resolution')} is the step of the gauge and must be positive.")
-        return cls(checked, direction, transform, resolution)
+        if not (destructive is None or isinstance(destructive, bool)):
+            raise DataError(f"{option('destructive')} must be True or False, not {quoted(destructive)}.")
+        return cls(checked, direction, transform, resolution, destructive)
 
 
 def _finite(given: object, name: str, others: str = "") -> float:
@@ -72,6 +82,8 @@ class Origin:
 
 
 def start_is_reading(readings: Readings, options: Options) -> np.ndarray:
+    if options.destructive:
+        return np.full(len(readings.labels), False)
     return np.full(len(readings.labels), True) if options.start == "first" else readings.time[readings.first] == 0
 
 

@@ -11,21 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symdeg.data import destructive, replicates, stresses
 from symdeg.data.durations import names_an_age, unit_in_name
 from symdeg.data.grid import infer_resolution
-from symdeg.data.origin import Options, Origin, Start, locate, start_is_reading
+from symdeg.data.origin import Options, Origin, Start, check_positive, locate, start_is_reading
 from symdeg.data.readings import Label, Readings, arrange, check, freeze, label_array, plain_label
 from symdeg.data.record import ROLES, Parts, Record, from_record, to_record
 from symdeg.data.steps import Steps, step_ends, steps_of
 from symdeg.data.threshold import failure_levels, first_crossings
 from symdeg.data.words import counted, listed, quoted, shown
-from symdeg.data.zero_start import (
-    DESTRUCTIVE,
-    looks_like_calendar,
-    objection_to_zero_start,
-    read_once,
-    refuse_destructive,
-)
+from symdeg.data.zero_start import looks_like_calendar, objection_to_zero_start
 from symdeg.errors import DataError, DataWarning, warn
 
 if TYPE_CHECKING:
@@ -38,17 +33,29 @@ def checked_parts(
     """Leave out the units without a step and find the origin of degradation. If `strict`, refuse an implausible
     start.
     """
-    if read_once(readings) and options.start == "first":
-        raise DataError(DESTRUCTIVE)
-    if strict:
-        refuse_destructive(readings, options)
+    stress_names = {} if readings.stress is None else {"stress": ", ".join(own.name for own in readings.stresses)}
+    names = {role: names.get(role, role) for role in ROLES} | stress_names
+    if destructive.recognised(readings, options, strict):
+        readings, options = destructive.one_unit_each(readings), replace(options, destructive=True)
+        return readings, destructive.origin_of(readings, options), options, names, tuple(notes)
+    if readings.censored is not None:
+        raise DataError(
+            f"The reading of {readings.place(int(np.argmax(readings.censored != 0)))} is censored, which only a "
+            "destructive test can use. Empty the cell, or give destructive=True (--destructive) if each reading used "
+            "up a specimen."
+        )
+    readings, found = replicates.checked(readings)
+    notes, log = dict.fromkeys((*notes, *found)), options.transform == "log"
+    if log:
+        check_positive(readings, np.ones(1))
     if options.start == "first" and looks_like_calendar(readings.time) and not names_an_age(names.get("time", "")):
         notes = (*notes, "The times look like a calendar, and are counted from each unit's first reading.")
         readings = replace(readings, time=readings.time - np.repeat(readings.time[readings.first], readings.counts))
-    stepless = readings.counts <= start_is_reading(readings, options)
+    means = replicates.merged(readings, log)[0]
+    stepless = means.counts <= start_is_reading(readings, options)
     if stepless.all():
         raise DataError("There is no step: no unit has a reading after its start. Give at least one later reading.")
-    if objection := objection_to_zero_start(readings, options):
+    if objection := objection_to_zero_start(means, options):
         if strict:
             raise DataError(objection)
         warn(objection, DataWarning)
@@ -56,9 +63,8 @@ def checked_parts(
         units = listed(readings.labels[stepless], int(stepless.sum()))
         notes = (*notes, message := f"Left out for having no reading after the start: unit {units}.")
         warn(message, DataWarning)
-        readings = readings.take(np.flatnonzero(~stepless))
-    origin = locate(readings, options, objection)
-    return readings, origin, options, {role: names.get(role, role) for role in ROLES}, tuple(notes)
+        readings, means = (own.take(np.flatnonzero(~stepless)) for own in (readings, means))
+    return readings, locate(means, options, objection), options, names, tuple(notes)
 
 
 def assemble(parts: Parts, **known: float | None) -> "Paths":
@@ -68,18 +74,37 @@ def assemble(parts: Parts, **known: float | None) -> "Paths":
     return paths
 
 
+_COLUMNS = (*ROLES, "censored")
 _PARTS = ("_readings", "_origin", "_options", "_names", "_notes")
 
 
 class Paths:
-    """Readings of a signal, one for each `unit` and `time`, in any order. Immutable.
+    """Readings of a signal, each with its unit and time, in any order. Immutable.
 
-    A unit's start is its reading at time 0. Without one it is `start`: a number, a mapping by unit, or "first"
-    for the unit's first reading; failing that it is 0. `direction` is "rising" or "falling", `transform` may be
-    "log", and `resolution` is the step of the gauge. What is inferred is said in `notes`.
+    The degradation is the transformed signal less its start, signed so that it rises. `steps` holds its increments,
+    and `notes` says what was inferred.
 
-    The degradation is the transformed signal less its start, signed so that it rises. `steps` holds its
-    increments.
+    Parameters
+    ----------
+    unit : array_like or None
+        The label of each reading's unit. None makes each reading a unit of its own, as in a destructive test.
+    time, value : array_like
+        Several readings of one unit at one time are replicates, which show the measurement error.
+    stress : array_like, mapping or DataFrame, optional
+        The stress that acted up to each reading, or a column for each of several stresses. Text is a category.
+    start : float, mapping or "first", optional
+        The level at time 0 of a unit that has no reading then: one for all, one by unit, or the unit's first
+        reading. By default it is 0, and in a destructive test it is estimated.
+    direction : {"rising", "falling"}, optional
+        By default it is taken from the readings.
+    transform : {"log"}, optional
+        Count degradation in the logarithm of the signal.
+    resolution : float, optional
+        The smallest difference that the gauge shows.
+    destructive : bool, optional
+        Whether each reading used up its unit. By default it is taken from the readings.
+    censored : array_like, optional
+        In a destructive test: ">" where the true value is above the reading, "<" where it is below, and else "".
     """
 
     _readings: Readings
@@ -94,14 +119,17 @@ class Paths:
         time: ArrayLike,
         value: ArrayLike,
         *,
-        stress: ArrayLike | None = None,
+        stress: ArrayLike | Mapping[str, ArrayLike] | None = None,
         start: Start = None,
         direction: str | None = None,
         transform: str | None = None,
         resolution: float | None = None,
+        destructive: bool | None = None,
+        censored: ArrayLike | None = None,
     ) -> None:
-        options = Options.checked(start, direction, transform, resolution)
-        vars(self).update(zip(_PARTS, checked_parts(arrange(unit, time, value, stress), options, {}), strict=True))
+        options = Options.checked(start, direction, transform, resolution, True if unit is None else destructive)
+        parts = checked_parts(arrange(unit, time, value, stress, censored), options, {})
+        vars(self).update(zip(_PARTS, parts, strict=True))
 
     @cached_property
     def unit(self) -> np.ndarray:
@@ -119,7 +147,37 @@ class Paths:
 
     @property
     def stress(self) -> np.ndarray | None:
+        """The stress of each reading. Several are a table with a column for each of `stress_names`."""
         return self._readings.stress
+
+    @property
+    def stress_names(self) -> tuple[str, ...]:
+        """The names of the stresses."""
+        return () if self.stress is None else tuple(own.name for own in self._readings.stresses)
+
+    @property
+    def categories(self) -> dict[str, tuple[str, ...]]:
+        """The labels of each stress that is text. `stress` holds their places, from 0."""
+        return {name: labels for name, labels in self._readings.stresses if labels}
+
+    @property
+    def censored(self) -> np.ndarray | None:
+        """1 where the true value is above the reading, -1 where it is below, and else 0. None if none is censored."""
+        return self._readings.censored
+
+    @property
+    def destructive(self) -> bool:
+        """Whether each unit was read once, so that none shows its own start."""
+        return bool(self._options.destructive)
+
+    @property
+    def start_is_estimated(self) -> bool:
+        """If so, `starts` holds only the mean of the earliest readings, and a fit has the estimate."""
+        return self.destructive and self._options.start is None
+
+    @cached_property
+    def _means(self) -> tuple[Readings, np.ndarray | None]:
+        return replicates.merged(self._readings, self._origin.log)
 
     @property
     def units(self) -> np.ndarray:
@@ -177,7 +235,8 @@ class Paths:
 
     @cached_property
     def steps(self) -> Steps:
-        return steps_of(self._readings, self._origin)
+        means, repeats = self._means
+        return steps_of(means, self._origin, repeats=repeats)
 
     def index(self, label: object) -> int:
         """The place of a unit in `units`. Its label may be given as text."""
@@ -206,8 +265,8 @@ class Paths:
 
     def describe_steps(self, mask: ArrayLike, limit: int = 5) -> str:
         """The units, times and file rows of the steps where `mask` is true."""
-        chosen, steps, rows = np.flatnonzero(mask), self.steps, self._readings.rows
-        entries = np.flatnonzero(step_ends(self._readings, self._origin))
+        chosen, steps, rows = np.flatnonzero(mask), self.steps, self._means[0].rows
+        entries = np.flatnonzero(step_ends(self._means[0], self._origin))
         places = [
             f"unit {shown(self.units[steps.unit[step]])} from time {shown(steps.begin[step])} to "
             + shown(steps.end[step])
@@ -251,6 +310,8 @@ class Paths:
         with np.errstate(over="ignore"):
             readings = replace(self._readings, time=self.time * time, value=self.value * value)
         check(readings)
+        if replicates.repeats(readings).sum() > replicates.repeats(self._readings).sum():
+            raise DataError("A time is repeated once the times are multiplied by that factor. Give a less extreme one.")
         if isinstance(options.start, dict):
             options = replace(options, start={label: float(level * value) for label, level in options.start.items()})
         elif isinstance(options.start, float):
@@ -261,20 +322,31 @@ class Paths:
 
     def replace(self, **options: Any) -> "Paths":
         """A copy with other arguments of `Paths`. A new column has one entry for each reading, in their order here."""
-        columns = {role: options.pop(role) for role in ROLES if role in options}
+        columns = {role: options.pop(role) for role in _COLUMNS if role in options}
         if unknown := options.keys() - vars(self._options).keys():
             raise DataError(f"Paths has no option {quoted(min(unknown))}. It has {', '.join(vars(self._options))}.")
         readings = self._readings
         if columns:
-            readings = arrange(**({role: getattr(self, role) for role in ROLES} | columns), rows=readings.rows)
+            readings = arrange(**({role: getattr(self, role) for role in _COLUMNS} | columns), like=readings)
         names = self._names | {"time": "time"} if "time" in columns else self._names  # new times, in an unknown unit
         return assemble(checked_parts(readings, Options.checked(**vars(self._options) | options), names, self._notes))
 
     def to_frame(self) -> "pd.DataFrame":
-        """The readings in long form, in columns named unit, time, value and, if there is one, stress."""
+        """The readings in long form, in columns named unit, time, value and stress.
+
+        Several stresses keep their own names, and censored readings add a column with ">" or "<".
+        """
         import pandas as pd
 
-        return pd.DataFrame({role: getattr(self, role) for role in ROLES if getattr(self, role) is not None})
+        columns, named = {role: getattr(self, role) for role in ("unit", "time", "value")}, self._stress_columns()
+        columns |= {"stress" if len(named) == 1 else name: column for name, column in named.items()}
+        if self.censored is not None:
+            columns["censored"] = np.array(["", ">", "<"])[self.censored]
+        return pd.DataFrame(columns)
+
+    def _stress_columns(self) -> dict[str, np.ndarray]:
+        pairs = zip(self._readings.stresses, stresses.separate(self.stress), strict=False)
+        return {own.name: own.shown(column) for own, column in pairs}
 
     def to_dict(self) -> Record:
         """Everything, in types that JSON holds exactly."""
@@ -301,23 +373,28 @@ class Paths:
         """Equal readings and equal degradation, wherever they were read from."""
         if not isinstance(other, Paths):
             return NotImplemented
-        members = (*ROLES, "starts", "start_times", "direction", "transform", "resolution")
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in members)
+        members = (*_COLUMNS, "starts", "start_times", "direction", "transform", "resolution", "destructive")
+        return list(self.categories.values()) == list(other.categories.values()) and all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in members
+        )
 
     def __hash__(self) -> int:
         return hash((len(self), self.n_units, float(self.value[-1])))
 
     def _summary(self) -> list[str]:
         def span(column: np.ndarray) -> str:
+            if column.dtype == object:
+                return listed(labels := np.unique(column), len(labels))
             return " to ".join(dict.fromkeys(f"{end:.6g}" for end in (column.min(), column.max())))
 
         names = {role: shown(name) for role, name in self._names.items()}
         return [
-            f"{counted(self.n_units, 'unit')}, {counted(len(self), 'reading')}",
+            f"{counted(self.n_units, 'unit')}, {counted(len(self), 'reading')}"
+            + (" (destructive test)" if self.destructive else ""),
             f"{names['time']} {span(self.time)}",
             f"{names['value']} {self.direction} from {span(self.starts)}"
             + (" (log scale)" if self._origin.log else ""),
-            *([] if self.stress is None else [f"{names['stress']} {span(self.stress)}"]),
+            *(f"{shown(name)} {span(column)}" for name, column in self._stress_columns().items()),
         ]
 
     def __repr__(self) -> str:

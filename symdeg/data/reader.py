@@ -36,26 +36,50 @@ def read(
     encoding: str | None = None,
     dayfirst: bool | None = None,
     time_unit: str | None = None,
+    destructive: bool | None = None,
 ) -> Paths:
     """Read delimited text, a workbook, Parquet or a data frame. `notes` on the result says what was taken.
 
     Give an option only where a `DataError` asks for it, or a note shows a wrong choice.
 
-    `unit`, `time`, `value` and `stress` are columns, by name or by position from 1. `stress` may also be False for
-    none or a mapping by unit, and `value` may list the columns of a wide table. `layout` is "long" (one row a
-    reading), "wide" (one column a unit) or "transposed" (one row a unit). `sheet`, `separator`, `decimal`,
-    `encoding` and `dayfirst` say how the file is written. Dates become the time since each unit's first reading,
-    in `time_unit`: by default hours, or months or years if the dates name only those. `start`, `direction`,
-    `transform` and `resolution` are as in `Paths`.
+    Parameters
+    ----------
+    source : path, open file or data frame
+        The table of readings.
+    unit, time, value : str or int, optional
+        Columns, by name or by position from 1. `value` may list the columns of a wide table.
+    stress : str, int, list, mapping or False, optional
+        The column of the stress, a list of several, a mapping by unit, or False for none. Text is a category.
+    start, direction, transform, resolution, destructive : optional
+        As in `Paths`. A table with repeated times and no column of units is a destructive test.
+    layout : {"long", "wide", "transposed"}, optional
+        One row a reading, one column a unit, or one row a unit.
+    sheet, separator, decimal, encoding, dayfirst : optional
+        How the file is written.
+    time_unit : str, optional
+        Dates become the time since each unit's first reading, in this unit: by default hours, or months or years
+        if the dates name only those.
+
+    Returns
+    -------
+    Paths
+
+    Examples
+    --------
+    >>> import pandas as pd, symdeg as sd
+    >>> sd.read(pd.DataFrame({"hours": [0, 10, 20], "Cell 1": [0, 1.1, 2.3], "Cell 2": [0, 0.8, 1.9]})).n_units
+    2
     """
     from symdeg.data.files import melt, roles, sources  # here, so that only reading loads pyarrow
 
-    options = Options.checked(start, direction, transform, resolution)
+    options = Options.checked(start, direction, transform, resolution, destructive)
     dialect = Dialect(decimal, dayfirst)
     (table,) = sources.tables(
         source, dialect, sheet=sheet, encoding=encoding, separator=separator, join_dates=time is None
     )
-    chosen = roles.assign(table, unit, time, value, stress, layout)
+    chosen = roles.assign(table, unit, time, value, stress, layout, destructive)
+    if chosen.destructive:
+        options = replace(options, destructive=True)
     melter = melt.Melter(chosen, dialect, time_unit, stress)
     entries = melter.entries(table)
     del table
@@ -75,7 +99,6 @@ def read(
         "unit": chosen.unit,
         "time": melter.time_unit if melter.dated else chosen.time,
         "value": chosen.values[0] if chosen.layout == "long" else None,
-        "stress": chosen.stress,
     }
     named = {role: name for role, name in names.items() if name}
     return assemble(checked_parts(readings, options, named, melter.notes(), strict=True))
@@ -94,4 +117,4 @@ def readings_of(entries: "Entries") -> Readings:
         labels = label_array(labels.tolist())
     # A DataFrame may share its memory with these columns, and may be changed later.
     owned = {name: np.array(column) for name, column in columns.items()}
-    return arrange_runs(labels, (np.cumsum(used) - 1)[codes[runs]], runs, owned, entries.rows)
+    return arrange_runs(labels, (np.cumsum(used) - 1)[codes[runs]], runs, owned, entries.rows, entries.stresses)

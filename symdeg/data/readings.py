@@ -1,18 +1,21 @@
 """Check raw columns and put them in order: by unit, then by time."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symdeg.data.words import option, quoted, shown
+from symdeg.data import stresses
+from symdeg.data.stresses import StressColumn
+from symdeg.data.words import quoted, shown
 from symdeg.errors import DataError
 
 Label = int | float | str
-Stress = str | int | bool | Mapping[Label, float] | None  # a column, False for none, or the level of each unit
+Stress = str | int | bool | Sequence[str | int] | Mapping[Label, float] | None  # columns, False, or levels by unit
+COLUMNS = ("time", "value", "stress", "rows", "censored")
 
 
 def freeze(*arrays: object) -> None:
@@ -31,6 +34,10 @@ class Readings:
     value: np.ndarray
     stress: np.ndarray | None = None
     rows: np.ndarray | None = None
+    censored: np.ndarray | None = None
+    """1 where the true value is above the reading, -1 where it is below, and else 0."""
+    stresses: tuple[StressColumn, ...] = (StressColumn(),)
+    """What the columns of `stress` are, if there is any."""
 
     def __post_init__(self) -> None:
         freeze(*vars(self).values())
@@ -54,7 +61,7 @@ class Readings:
         return replace(self.reordered(entries), labels=self.labels[units], offsets=offsets)
 
     def reordered(self, entries: np.ndarray) -> "Readings":
-        columns = {name: getattr(self, name) for name in ("time", "value", "stress", "rows")}
+        columns = {name: getattr(self, name) for name in COLUMNS}
         return replace(self, **{name: column[entries] for name, column in columns.items() if column is not None})
 
     def place(self, entry: int) -> str:
@@ -152,15 +159,26 @@ def _rank_runs(heads: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def arrange(
-    unit: object, time: ArrayLike, value: ArrayLike, stress: ArrayLike | None = None, rows: np.ndarray | None = None
+    unit: object,
+    time: ArrayLike,
+    value: ArrayLike,
+    stress: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    censored: ArrayLike | None = None,
+    like: Readings | None = None,
 ) -> Readings:
-    """Checked and sorted readings. Rows that come in order are not sorted again."""
+    """Checked and sorted readings, with the rows and the stresses' names of those that they are `like`.
+
+    Rows that come in order are not sorted again.
+    """
     columns = {"time": _numbers(time, "time"), "value": _numbers(value, "value")}
-    if stress is not None:
-        columns["stress"] = _numbers(stress, "stress")
-    columns["unit"] = _unit_column(unit)
+    named = {} if stress is None else stresses.by_name(stress, like.stresses if like else ())
+    keys = ["stress"] if len(named) == 1 else [f"stress {column.name}" for column in named]
+    columns |= {key: _numbers(column, key) for key, column in zip(keys, named.values(), strict=True)}  # type: ignore[arg-type]
+    if censored is not None:
+        columns["censored"] = _sides(censored)
+    columns["unit"] = np.arange(1, columns["time"].size + 1) if unit is None else _unit_column(unit)
     shape = columns["time"].shape
-    for name in {"unit", "stress"} & columns.keys():
+    for name in ("unit", *keys):
         if columns[name].ndim == 0:
             columns[name] = np.full(shape, columns[name])
     if len(shape) != 1 or any(column.shape != shape for column in columns.values()):
@@ -171,16 +189,36 @@ def arrange(
     unit = columns.pop("unit")
     runs = run_starts(unit)
     labels, ranks = _rank_runs(unit[runs], runs)
-    return arrange_runs(labels, ranks, runs, columns, rows)
+    if named:
+        columns["stress"] = stresses.stacked([columns.pop(key) for key in keys])
+    return arrange_runs(labels, ranks, runs, columns, like.rows if like else None, tuple(named))
+
+
+def _sides(censored: ArrayLike) -> np.ndarray:
+    cells = np.asarray(censored)
+    signs = {">": 1, "<": -1, "": 0, "=": 0} if cells.dtype.kind in "UO" else {}
+    known = {1: 1, -1: -1, 0: 0} | signs
+    if cells.dtype == bool or any(cell not in known for cell in cells.ravel().tolist()):
+        raise DataError(
+            "`censored` needs '>' or 1 where the true value is above the reading, '<' or -1 where it is below, and '' "
+            "or 0 where it was read."
+        )
+    return np.array([known[cell] for cell in cells.ravel().tolist()], dtype=np.int8).reshape(cells.shape)
 
 
 def arrange_runs(
-    labels: np.ndarray, ranks: np.ndarray, runs: np.ndarray, columns: dict[str, np.ndarray], rows: np.ndarray | None
+    labels: np.ndarray,
+    ranks: np.ndarray,
+    runs: np.ndarray,
+    columns: dict[str, np.ndarray],
+    rows: np.ndarray | None,
+    named: Sequence[StressColumn] = (),
 ) -> Readings:
     """As `arrange`, where the entries from `runs[i]` up to the next run belong to unit `labels[ranks[i]]`."""
     edges = np.append(runs, len(columns["time"]))
-    check_numbers(Readings(labels[ranks], edges, **columns, rows=rows))
-    readings = Readings(labels, edges, **columns, rows=rows)
+    columns = {name: column for name, column in columns.items() if name != "censored" or column.any()}
+    readings = Readings(labels, edges, **columns, rows=rows, stresses=stresses.checked(named or [StressColumn()]))
+    check_numbers(replace(readings, labels=labels[ranks]))
     grouped = len(ranks) == len(labels) and (ranks[1:] > ranks[:-1]).all()
     if grouped and _advances(readings).all():
         return readings
@@ -188,14 +226,16 @@ def arrange_runs(
     order = np.argsort(readings.time)
     readings = readings.reordered(order[np.argsort(codes[order], kind="stable")])
     readings = replace(readings, offsets=boundaries(np.bincount(codes)))
-    _check_order(readings)
-    return readings
+    if (advances := _advances(readings)).all():
+        return readings
+    return readings.reordered(np.lexsort((readings.value, np.cumsum(np.append(True, advances)))))  # replicates
 
 
 def check(readings: Readings) -> None:
     """Refuse readings, said to be in order, that `arrange` would not have produced."""
     check_numbers(readings)
-    _check_order(readings)
+    if not (ordered := _advances(readings) | (readings.time[1:] == readings.time[:-1])).all():
+        raise DataError(f"The times are out of order after {readings.place(int(np.argmin(ordered)))}. Sort them.")
 
 
 def _advances(readings: Readings) -> np.ndarray:
@@ -204,26 +244,9 @@ def _advances(readings: Readings) -> np.ndarray:
     return advances
 
 
-def _check_order(readings: Readings) -> None:
-    advances = _advances(readings)
-    if not advances.all():
-        entry = int(np.argmin(advances))
-        again = entry + 1
-        if readings.rows is not None and readings.rows[again] < readings.rows[entry]:
-            entry, again = again, entry
-        other = "" if readings.rows is None else f", again in row {readings.rows[again]}"
-        raise DataError(
-            f"A time is repeated: {readings.place(entry)} has more than one reading{other}. Keep one or average "
-            f"them; if they belong to different units, label them apart or choose the column with {option('unit')}. "
-            "A destructive test, which reads each unit only once, can't be analysed yet."
-        )
-
-
 def check_numbers(readings: Readings) -> None:
-    for name in ("time", "value", "stress"):
-        column = getattr(readings, name)
-        if column is None:
-            continue
+    named = [("time", readings.time), ("value", readings.value)]
+    for name, column in (*named, *(("stress", own) for own in stresses.separate(readings.stress))):
         low, high = float(column.min()), float(column.max())
         if not -1e300 < low <= high < 1e300:
             entry = int(np.argmax(np.where(np.isnan(column), np.inf, np.abs(column))))

@@ -1,6 +1,6 @@
 """The increments of degradation, as the models see them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,8 +17,8 @@ class Steps:
     """Read-only arrays with one entry for each increment, grouped by unit and in time order.
 
     `unit` is the unit's index, `begin` and `end` are times, `dy` is the increment of degradation, `wear` is the
-    degradation at `end`, and `stress` is that of the reading that ends the step. `offsets` bounds the groups, none of
-    them empty: `np.add.reduceat(dy, offsets[:-1])` sums by unit.
+    degradation at `end`, and `stress` is that of the reading that ends the step, with a column for each if there
+    are several. `offsets` bounds the groups, none of them empty: `np.add.reduceat(dy, offsets[:-1])` sums by unit.
     """
 
     unit: np.ndarray
@@ -29,6 +29,10 @@ class Steps:
     wear: np.ndarray
     stress: np.ndarray | None
     offsets: np.ndarray
+    replicates: np.ndarray | None = field(default_factory=lambda: None)  # a plain default would hide __getattr__
+    """With the fields of `replicates.REPLICATES`, if any unit was read more than once at a time."""
+    censored: np.ndarray | None = field(default_factory=lambda: None)
+    """1 where the true degradation is more than `wear`, -1 where it is less, and else 0."""
 
     def __len__(self) -> int:
         return len(self.dt)
@@ -44,10 +48,12 @@ class Steps:
             return array
 
 
-def steps_of(readings: Readings, origin: Origin, units: np.ndarray | None = None) -> Steps:
+def steps_of(
+    readings: Readings, origin: Origin, units: np.ndarray | None = None, repeats: np.ndarray | None = None
+) -> Steps:
     """The steps of sorted readings. `units` are the indices to report, if not 0, 1, 2, ..."""
     steps = object.__new__(Steps)
-    vars(steps)["_source"] = _Source(readings, origin, units)
+    vars(steps)["_source"] = _Source(readings, origin, units, repeats)
     return steps
 
 
@@ -65,6 +71,7 @@ class _Source:
     readings: Readings
     origin: Origin
     units: np.ndarray | None
+    repeats: np.ndarray | None
 
     def _at_end(self, column: np.ndarray) -> np.ndarray:
         return column[step_ends(self.readings, self.origin)] if self.origin.measured.any() else column
@@ -93,6 +100,19 @@ class _Source:
 
     def stress(self) -> np.ndarray | None:
         return None if self.readings.stress is None else self._at_end(self.readings.stress)
+
+    def censored(self) -> np.ndarray | None:
+        sides = self.readings.censored
+        return None if sides is None else self._at_end(-sides if self.origin.falling else sides)
+
+    def replicates(self) -> np.ndarray | None:
+        if self.repeats is None:
+            return None
+        table, measured = self._at_end(self.repeats).copy(), self.origin.measured
+        table["start_count"] = 1
+        for name in ("count", "squares"):
+            table[f"start_{name}"][self.offsets()[:-1][measured]] = self.repeats[name][self.readings.first[measured]]
+        return table
 
     def wear(self) -> np.ndarray:
         return self.origin.wear(self._at_end(self.readings.value), np.repeat(self.origin.starts, self._counts()))

@@ -5,13 +5,6 @@ import numpy as np
 from symdeg.data.origin import Options, start_is_reading
 from symdeg.data.readings import Readings
 from symdeg.data.words import listed, option
-from symdeg.errors import DataError
-
-DESTRUCTIVE = (
-    "Each unit is read only once, as in a destructive test, and such tests can't be analysed yet. If units were read "
-    f"again, name the column that tells them apart with {option('unit')}. If all began at one known level and the "
-    f"readings have no measurement error, give that level with {option('start')}."
-)
 
 
 def looks_like_calendar(time: np.ndarray) -> bool:
@@ -29,13 +22,7 @@ def read_once(readings: Readings) -> bool:
     return len(readings.time) == len(readings.labels) > 1
 
 
-def refuse_destructive(readings: Readings, options: Options) -> None:
-    """Units that are read once show no start of their own. It must be given, or the readings must point back to 0."""
-    if read_once(readings) and options.start is None and not _proportional_to_time(readings.time, readings.value):
-        raise DataError(DESTRUCTIVE)
-
-
-def _proportional_to_time(time: np.ndarray, value: np.ndarray) -> bool:
+def proportional_to_time(time: np.ndarray, value: np.ndarray) -> bool:
     if value[time == 0].any():
         return False
     power, error = _power_of_time(time[time > 0], value[time > 0])
@@ -66,8 +53,6 @@ def objection_to_zero_start(readings: Readings, options: Options) -> str | None:
     reason = _against_zero(readings, measured)
     if reason is None:
         return None
-    if read_once(readings):
-        return f"A start of 0 is implausible: {reason}. {DESTRUCTIVE}"
     return (
         f"With no reading at time 0 the start would be 0, which is implausible: {reason}. Give the level at "
         f"time 0 with {option('start')}: a number (0 if that is right), or 'first' for each unit's first reading."

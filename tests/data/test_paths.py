@@ -26,7 +26,7 @@ def without_zero_rows(paths, **options):
 def test_steps_of_a_falling_signal():
     paths = cells(stress=[1, 2, 3, 4, 5, 6])
     assert (paths.direction, paths.units.tolist(), paths.starts.tolist()) == ("falling", ["a", "b"], [20, 10])
-    assert {name: array.tolist() for name, array in dataclasses.asdict(paths.steps).items()} == {
+    assert {name: array.tolist() for name, array in dataclasses.asdict(paths.steps).items() if array is not None} == {
         "unit": [0, 0, 1, 1],
         "begin": [0, 2, 0, 1],
         "end": [2, 4, 1, 3],
@@ -67,7 +67,7 @@ def test_paths_own_their_arrays_and_stay_frozen():
         (([1, 1], [0, np.inf], [0, 1]), {}, "time of unit 1"),
         (([1, 1], [0, 1], np.ma.array([0, 1], mask=[0, 1])), {}, "NaN"),
         (([1, 1], [-1, 1], [0, 1]), {}, "negative"),
-        (([1, 2, 1], [1, 1, 1], [0, 1, 2]), {}, "repeated: unit 1 at time 1"),
+        (([1, 2, 1], [1, 1, 1], [0, 1, 2]), {"stress": [5, 5, 6]}, "repeated under another stress: unit 1 at time 1"),
         (([1, 1], [0, 1], [0]), {}, "equal length"),
         (([1, 2], [0, 0], [0, 1]), {}, "no step"),
         (([], [], []), {}, "no readings"),

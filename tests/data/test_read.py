@@ -157,9 +157,9 @@ def test_one_reading_a_unit():
     assert load("unit,hours,wear\n1,100,0.5\n2,120,0.7\n3,150,0.8\n").steps.dt.tolist() == [100, 120, 150]
 
 
-def test_kelvin_warns():
-    with pytest.warns(DataWarning, match="Celsius"):
-        assert read(FRAME.assign(**{"Temp (K)": 300 + FRAME.unit})).stress[0] == 301
+def test_kelvin_is_kept_as_it_stands():
+    paths = read(FRAME.assign(**{"Temp (K)": 300 + FRAME.unit}))
+    assert (paths.stress[0], paths.stress_names) == (301, ("Temp (K)",))
 
 
 def test_labels_that_differ_are_not_merged():
@@ -195,13 +195,12 @@ def test_ambiguity_names_the_option_that_settles_it(content, option, cure, last)
 REFUSALS = {
     "empty": "",
     "No readings": "unit,time,value\n",
-    "'<0.5' in row 3": CSV.replace("0.47", "<0.5"),
+    r"\(row 3\) is censored": CSV.replace("0.47", "<0.5"),
     "'x' in row 2": CSV.replace("1,0.0,0.0", "1,0.0,x"),
     "'2,110' in row 5 .* ambiguous": CSV.replace("2.11", '"2,110"'),
     "Row 3 has 4 cells": CSV.replace("0.47", "0,47"),
     "Row 3 has a reading but no time": CSV.replace("1,250.0", "1,"),
     "Row 3 has a reading but no unit": CSV.replace("1,250.0", ",250.0"),
-    r"\(row 3\) .* again in row 70": CSV + "1,250,0.5\n",
     "quotation marks": csv(FRAME.assign(remark="ok")).replace("0.47,ok", '0.47,"ok'),
     "not text": bytes(range(256)) * 4,
     "as a workbook": workbook(A=ROWS)[:2000],

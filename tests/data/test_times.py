@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from symdeg.data import Paths, read, read_chunks
-from symdeg.errors import DataError, DataWarning, ModelError
+from symdeg.errors import DataError, ModelError
 from tests.compare import close
 
 FILES = Path(__file__).parent / "files"
@@ -186,14 +186,15 @@ def test_units_that_are_read_once():
     frame = pd.read_csv(file)
     aged = frame[frame.hours > 0]
     rising = aged.assign(strength=120 - aged.strength)
-    for source in file, aged, rising, aged.assign(hours=100), frame.drop(columns="unit"):
-        for options in {}, {"start": "first"}:
-            with pytest.raises(DataError, match="destructive test"):
-                read(source, **options)
+    for source in file, aged, rising, frame.drop(columns="unit"):
+        assert read(source).destructive
+        with pytest.raises(DataError, match="destructive test"):
+            read(source, start="first")
+    with pytest.raises(DataError, match="all at one time"):
+        read(aged.assign(hours=100))
     with pytest.raises(DataError, match="destructive test"):
         list(read_chunks(rising, 2))
-    with pytest.warns(DataWarning, match="destructive test"):
-        Paths(aged.unit, aged.hours, aged.strength)
+    assert Paths(aged.unit, aged.hours, aged.strength).destructive
     assert read(aged, start=99).steps.dy.tolist() == [8, 11, 17, 20, 36, 41]
 
 

@@ -32,7 +32,8 @@ def _spelling(mark: str) -> str:
     return rf"(?:[-+−–]?(?:{integer}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+−]?[0-9]+)?)"
 
 
-_NUMBER = re.compile(f"(?:{_spelling('.')}|{_spelling(',')}){_UNIT}?")
+BOUND = "(?:[<>]=?|[≤≥]) ?"
+_NUMBER = re.compile(f"(?:{BOUND})?(?:{_spelling('.')}|{_spelling(',')}){_UNIT}?")
 
 
 def kind_of(cell: str) -> str:

@@ -8,12 +8,14 @@ import pyarrow as pa
 
 from symdeg.data.durations import MICROSECONDS
 from symdeg.data.files.cells import Column
+from symdeg.data.files.censoring import without_bounds
 from symdeg.data.files.dates import TIME_FORMS
 from symdeg.data.files.dialect import Dialect
 from symdeg.data.files.names import is_summary
 from symdeg.data.files.roles import NO_STRESS, Roles
 from symdeg.data.files.times import Times, times_of
 from symdeg.data.readings import Label, Stress, label_array
+from symdeg.data.stresses import StressColumn, stacked
 from symdeg.data.words import counted, listed, option, quoted, shown
 from symdeg.errors import DataError
 
@@ -24,8 +26,9 @@ class Entries:
 
     labels: np.ndarray
     codes: np.ndarray
-    columns: dict[str, np.ndarray]  # time, value and perhaps stress
+    columns: dict[str, np.ndarray]  # time, value, and perhaps stress and censored
     rows: np.ndarray
+    stresses: tuple[StressColumn, ...] = ()
 
 
 @dataclass
@@ -49,7 +52,8 @@ class Melter:
 
     def entries(self, table: list[Column]) -> Entries:
         roles, named = self.roles, {column.name: column for column in table}
-        values = [named[name] for name in roles.values]
+        parsed = [without_bounds(named[name]) for name in roles.values]
+        values = [column for column, _ in parsed]
         rows, count = values[0].rows, len(values)
         across = Column("header", pa.chunked_array([list(roles.values)]), np.ones(count, dtype=int), self.dialect)
         time = named[roles.time] if roles.time else across
@@ -60,6 +64,8 @@ class Melter:
                 raise DataError("Two columns name the same unit, or one names none. Give each its own name.")
         elif roles.unit:
             labels, codes = named[roles.unit].labels
+        elif roles.destructive:
+            labels, codes = np.arange(1, len(rows) + 1), np.arange(len(rows))
         else:
             labels, codes = label_array([1]), np.zeros(1, dtype=np.intp)
         present = ~np.isnan(grid)
@@ -91,7 +97,17 @@ class Melter:
             return array.ravel() if complete else array[present]
 
         columns = {"time": flat(times), "value": flat(grid)}
+        if any(sides is not None for _, sides in parsed):
+            columns["censored"] = flat(np.stack([0 * rows if own is None else own for _, own in parsed])).astype(
+                np.int8
+            )
+        elif roles.censored:
+            columns["censored"] = flat(_sides(named[roles.censored]))
         entries = Entries(labels, flat(codes), columns, flat(rows))
+        if axis.calendar and roles.destructive:
+            raise DataError(
+                "The times are dates, and each unit is read once, so its age is unknown. Give the time on test."
+            )
         if axis.calendar:
             # In a long table a dated row shows that the unit was on test, even if its reading is missing.
             on_test = np.broadcast_to(keep & (codes >= 0), grid.shape) if roles.layout == "long" else present
@@ -99,12 +115,24 @@ class Melter:
             columns["time"] = columns["time"] - self._first_dates(labels, *known)[entries.codes]
         if axis.kind != "numbers":
             columns["time"] = self._in_time_unit(columns["time"], axis)
-        if roles.stress:
-            _refuse_non_numbers([named[roles.stress]], keep & present.any(axis=0))
-            columns["stress"] = self._fill_stress(flat(named[roles.stress].numbers), entries)
+        if roles.stresses:
+            found = [self._stress(named[name], keep & present.any(axis=0)) for name in roles.stresses]
+            entries.stresses = tuple(column for column, _ in found)
+            columns["stress"] = stacked([self._fill_stress(flat(numbers), entries) for _, numbers in found])
         elif isinstance(self.stress_by_unit, Mapping):
             columns["stress"] = self._given_stress(entries, self.stress_by_unit)
         return entries
+
+    def _stress(self, column: Column, rows: np.ndarray) -> tuple[StressColumn, np.ndarray]:
+        if column.kind != "text":
+            _refuse_non_numbers([column], rows)
+            return StressColumn(column.name), column.numbers
+        if self.in_blocks:
+            raise DataError(f"Column {quoted(column.name)} holds text, which can't be read in chunks. Use read.")
+        labels, codes = column.labels
+        used = np.unique(codes[rows & (codes >= 0)])
+        places = np.where(codes >= 0, np.searchsorted(used, codes), np.nan)
+        return StressColumn(column.name, tuple(map(str, labels[used]))), places
 
     def _in_time_unit(self, microseconds: np.ndarray, axis: Times) -> np.ndarray:
         self.dated, self.time_unit = True, self.time_unit or axis.unit
@@ -199,6 +227,11 @@ class Melter:
                 ) from None
         self.dialect.note("Each unit's stress is as given.")
         return levels[entries.codes]
+
+
+def _sides(column: Column) -> np.ndarray:
+    labels, codes = column.labels
+    return np.array([*({">": 1, "<": -1}[label] for label in labels), 0], dtype=np.int8)[codes]
 
 
 def _refuse_non_numbers(columns: list[Column], rows: np.ndarray) -> None:

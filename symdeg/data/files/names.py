@@ -10,7 +10,7 @@ _VOCABULARY = (
     ("summary", "mean average avg median total sum min max minimum maximum sd std stdev threshold limit"),
     ("value", "value values reading measurement measure degradation wear signal response y wert messwert valeur valor"),
     ("signal", "increase change growth length depth crack loss drift capacity resistance thickness percent output"),
-    ("stress", "stress temp temperature temperatur temperatura celsius kelvin degrees degreesc degc"),
+    ("stress", "stress temp temperature temperatur temperatura celsius kelvin degrees degreesc degc fahrenheit degf"),
     ("time", "t h hr hrs hour hours khours day days week weeks month months year years minute minutes second seconds"),
     ("time", "sec cycle cycles kcycles kilocycles megacycles km miles mileage distance stunden tage zyklen heures"),
     ("time", "jours horas dias ciclos"),
@@ -23,15 +23,26 @@ _SUMMARIES = {*_VOCABULARY[2][1].split(), "totals", "grand total", "subtotal", "
 
 def hint(name: str) -> str | None:
     """One of "unit", "time", "value", "stress"; "signal" or "load" for a likely value or stress; "summary"; or None."""
-    plain = unicodedata.normalize("NFKD", name.replace("°C", " celsius ")).encode("ascii", "ignore").decode()
+    plain = (
+        unicodedata.normalize("NFKD", name.replace("°C", " celsius ").replace("°F", " fahrenheit "))
+        .encode("ascii", "ignore")
+        .decode()
+    )
     # A unit of measure in brackets, as in "charge (A h)", counts only if it is all that the brackets hold.
-    plain = re.sub(r"[(\[][^)\]]*[ /][^)\]]*[)\]]", lambda m: " celsius " if "celsius" in m[0] else "", plain)
+    plain = re.sub(
+        r"[(\[][^)\]]*[ /][^)\]]*[)\]]", lambda m: " degrees " if re.search("celsius|fahrenheit", m[0]) else "", plain
+    )
     words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", plain)}
     if re.search(r"[0-9]", plain) or (len(words) > 1 and not re.search(r"[(\[_]h\b", plain)):
         words -= {"t", "h", "y"}  # T1 and "Lot H" are labels
     if "min" in words and len(words) > 1 and re.search(r"[(\[]min[)\]]", plain):
         words = words - {"min"} | {"minutes"}
     return next((role for role, known in _VOCABULARY if words & set(known.split())), None)
+
+
+def is_category(name: str) -> bool:
+    """Does the name tell of a kind of unit, such as its supplier, rather than of one unit or batch?"""
+    return bool(re.search(r"(?i)supplier|vendor|manufacturer|maker|material|formulation|packag|\b(type|group)\b", name))
 
 
 def is_unit_title(cell: str) -> bool:

@@ -1,6 +1,5 @@
 """Decide the layout of a table and the role of each column: by option, then by name, then by the data's shape."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ import numpy as np
 
 from symdeg.data.durations import unit_in_name
 from symdeg.data.files.cells import Column, kind_of
-from symdeg.data.files.names import hint, stem
+from symdeg.data.files.names import hint, is_category, stem
 from symdeg.data.files.shape import counts_rows, differences, is_numbered, is_path, looks_swapped, present, repeats
 from symdeg.data.words import listed, option, quoted
 from symdeg.errors import DataError
@@ -27,28 +26,38 @@ class Roles:
     unit: str | None
     time: str | None
     values: tuple[str, ...]
-    stress: str | None
+    stresses: tuple[str, ...]
+    destructive: bool = False
+    """Whether each row is a unit of its own."""
+    censored: str | None = None
 
 
 def assign(
-    columns: list[Column], unit: object, time: object, value: object, stress: object, layout: str | None
+    columns: list[Column],
+    unit: object,
+    time: object,
+    value: object,
+    stress: object,
+    layout: str | None,
+    destructive: bool | None = None,
 ) -> Roles:
     """The role of each column, with a note on what was taken. `stress=False` takes none."""
     if layout is not None and not (isinstance(layout, str) and layout in LAYOUTS):
         raise DataError(f"{option('layout')} must be 'long', 'wide' or 'transposed', not {quoted(layout)}.")
     if not columns or not len(columns[0].rows):
         raise DataError("The table has no readings. It needs a row for each reading, or a column for each unit.")
-    chooser = _Chooser(columns)
+    chooser = _Chooser(columns, destructive)
     no_stress = stress is False or isinstance(stress, Mapping) or (isinstance(stress, str) and stress == "none")
     chooser.unit, chooser.time = chooser.claim(unit, "unit"), chooser.claim(time, "time")
     chooser.values = [
         c for name in (value if isinstance(value, list) else [value]) if (c := chooser.claim(name, "value"))
     ]
-    chooser.stress = None if no_stress else chooser.claim(stress, "stress")
+    given = [] if no_stress else stress if isinstance(stress, list | tuple) else [stress]
+    chooser.stresses = [column for name in given if (column := chooser.claim(name, "stress"))]
     with np.errstate(over="ignore", invalid="ignore"):  # absurd numbers are refused later, by row
         layout = layout or chooser.layout()
         getattr(chooser, layout)()
-        if layout == "long" and time is None and value is None:
+        if layout == "long" and time is None and value is None and not chooser.destructive:
             chooser.check_not_swapped()
         roles = chooser.roles(layout, no_stress)
     _note(roles, columns)
@@ -67,10 +76,12 @@ def _note(roles: Roles, columns: list[Column]) -> None:
     values = listed(map(quoted, roles.values), len(roles.values), 3)
     taken = [f"{quoted(name)} as the {role}" for role in ("unit", "time") if (name := getattr(roles, role))]
     meaning = {"long": "the value", "wide": "one unit each", "transposed": "the readings at those times"}[roles.layout]
-    taken.append(f"{values} as {meaning}" + (" of a single unit" if roles.layout == "long" and not roles.unit else ""))
-    taken.append(f"{quoted(roles.stress)} as the stress" if roles.stress else "no column as a stress")
+    whose = " of one unit a row" if roles.destructive else " of a single unit"
+    taken.append(f"{values} as {meaning}" + (whose if roles.layout == "long" and not roles.unit else ""))
+    stresses = f"{' and '.join(map(quoted, roles.stresses))} as the stress{'es' if roles.stresses[1:] else ''}"
+    taken.append(stresses if roles.stresses else "no column as a stress")
     columns[0].dialect.note(f"Took {', '.join(taken[:-1])}, and {taken[-1]}.")
-    used = {roles.unit, roles.time, roles.stress, *roles.values}
+    used = {roles.unit, roles.time, roles.censored, *roles.stresses, *roles.values}
     unused = [column for column in columns if column.name not in used]
     if empty := [c for c in unused if c.kind == "empty" and not c.name.startswith("column ")]:
         columns[0].dialect.note(f"Columns left out for being empty: {_names(empty)}.")
@@ -81,13 +92,15 @@ def _note(roles: Roles, columns: list[Column]) -> None:
 class _Chooser:
     """Hands out the free columns. `long`, `wide` and `transposed` fill the roles that are still open."""
 
-    def __init__(self, columns: list[Column]) -> None:
-        self.columns = columns
+    def __init__(self, columns: list[Column], destructive: bool | None) -> None:
+        self.columns, self.destructive = columns, destructive
         self.free = {column: hint(column.name) for column in columns if column.kind != "empty"}
         self.unit: Column | None = None
         self.time: Column | None = None
-        self.stress: Column | None = None
+        self.stresses: list[Column] = []
         self.values: list[Column] = []
+        signs = (c for c in self.free if c.kind == "text" and set(c.sample) <= {"<", ">"})
+        self.censored = next((self.take(c) for c in list(signs) if set(c.labels[0]) <= {"<", ">"}), None)
 
     def claim(self, name: object, role: str) -> Column | None:
         """The column that an option names, by its name or by its position from 1."""
@@ -160,6 +173,8 @@ class _Chooser:
         named = [c for c in self.hinted("unit") if not (numbered and stem(c.name) == family)]
         time = self.time or (numeric[0] if numeric else None)
         distinct = time is not None and len(np.unique(present(time)[:20_000])) == len(present(time)[:20_000])
+        if self.destructive and not numbered:
+            return "long"
         if self.unit or self.values or (len(named) == 1 and repeats(named[0])) or (labels and not distinct):
             return "long"
         if len(named) == 1 and self.time and not numbered and len(set(numeric) - set(named)) == 1:
@@ -223,11 +238,13 @@ class _Chooser:
             named = [column for column in named if repeats(column) and len(column.labels[0]) > 1] or named
         if named and not any(map(repeats, named)) and any(repeats(c) and c.kind == "text" for c in self.hinted(None)):
             named = []
-        if self.unit is None and named:
+        if self.unit is None and named and not self.destructive:
             self.unit = self.only(named, "unit")
         if not self.values and len(plain := [c for c in self.hinted("value") if c.kind == "number"]) == 1:
             self.values = [self.take(plain[0])]
-        if self.unit is None or self.time is None:
+        if self.destructive:
+            self.time = self.time or self.only([], "time")
+        elif self.unit is None or self.time is None:
             self._by_shape()
         if not self.values:
             self.values = [self.only(self._signals(), "value")]
@@ -248,6 +265,9 @@ class _Chooser:
         signals = self.numeric()
         for unlikely in (
             lambda column: self.free[column] == "stress",
+            lambda column: (
+                self._read_once() and self.free[column] not in ("signal", "value") and self._is_setting(column)
+            ),
             lambda column: self.free[column] not in ("signal", "value") and counts_rows(column),
             lambda column: column.name.startswith("column ") and 2 * len(present(column)) < len(column.rows),
             lambda column: self._changes(column) == 0,
@@ -257,10 +277,25 @@ class _Chooser:
                 signals = [column for column in signals if not unlikely(column)] or signals
         return signals
 
+    def _read_once(self) -> bool:
+        return bool(self.destructive or (self.unit and not repeats(self.unit)))
+
+    def _is_setting(self, column: Column) -> bool:
+        """Does it take so few values that they were set, not measured?"""
+        numbers = present(column)[:2000]
+        return len(np.unique(numbers)) <= min(len(numbers) / 4, 12)
+
     def _changes(self, column: Column) -> float:
         """The share of steps over which a column changes."""
         steps = differences(self.unit, self.time, column)[1] if self.time else np.diff(present(column))
         return float(np.mean(steps != 0)) if len(steps) else 1.0
+
+    def _may_have_replicates(self, unit: Column) -> bool:
+        """Is each label followed through time, as a batch is? A replicate's number or a supplier's name is no unit."""
+        assert self.time is not None
+        if is_category(unit.name) or unit.name.lower().startswith("rep"):
+            return False
+        return bool((differences(unit, self.time, self.time)[0] > 0).sum() >= len(unit.labels[0][:200]))
 
     def _by_shape(self) -> None:
         """Find an unnamed unit or time: units repeat, each has a time only once, and the value follows the time."""
@@ -268,18 +303,15 @@ class _Chooser:
         if self.time:
             fitting = [unit for unit in units if unit and len(unit.labels[0]) > 1]
             unique = [unit for unit in fitting if (differences(unit, self.time, self.time)[0] > 0).all()]
-            if not self.values and len(self.numeric()) == 1:  # that one is the value
+            signals = [column for column in self.numeric() if self.free[column] != "stress"]
+            if not self.values and len(signals) == 1:  # that one is the value
                 fitting, unique = ([unit for unit in found if unit.kind == "text"] for found in (fitting, unique))
             if len(unique) > 1:
                 unique = [unit for unit in unique if unit.kind == "text" or is_numbered(unit)] or unique
-            if fitting:
-                self.unit = self.only(unique or fitting, "unit")
-            elif not (differences(None, self.time, self.time)[0] > 0).all():
-                raise DataError(
-                    f"Times are repeated, and no column looks like the unit among {_names(self.columns)}. If one "
-                    f"tells the units apart, name it with {option('unit')}. If these are repeated readings of one "
-                    "unit, average them. A destructive test, which reads each unit only once, can't be analysed yet."
-                )
+            if likely := unique or [unit for unit in fitting if self._may_have_replicates(unit)]:
+                self.unit = self.only(likely, "unit")
+            elif self.destructive is None:
+                self.destructive = not (differences(None, self.time, self.time)[0] > 0).all()
             return
         numeric = self.numeric()
         if len(numeric) > 8:
@@ -303,25 +335,30 @@ class _Chooser:
         self.time.dialect.note("The names of the columns don't give their roles, which were told from the numbers.")
 
     def roles(self, layout: str, no_stress: bool) -> Roles:
-        if self.stress is None and not no_stress:
-            named = [c for c in self.numeric() if self.free[c] == "stress"]
-            named += [c for c in self.numeric() if self.free[c] == "load" and self._changes(c) < 0.5]
-            varied = [column for column in named if len(np.unique(present(column))) > 1]
-            if varied or len(named) == 1:
-                self.stress = self.only(varied or named, "stress")
-            elif layout == "long" and self.unit:
+        if not (self.stresses or no_stress):
+            self.stresses = [self.take(column) for column in self._stresses_by_name(layout)]
+            if not self.stresses and layout == "long" and (self.unit or self.destructive):
                 self._warn_of_stress()
-        if self.stress and re.search(r"(?i)kelvin|fahrenheit|°F|deg(rees)? ?F|[(\[_ ][KF][)\]]?$", self.stress.name):
-            self.stress.dialect.warn(
-                f"The stress {quoted(self.stress.name)} was read as it stands, but an Arrhenius link "
-                "takes degrees Celsius. Convert the column if you use one."
-            )
-        unit, time, stress = (column.name if column else None for column in (self.unit, self.time, self.stress))
-        return Roles(layout, unit, time, tuple(column.name for column in self.values), stress)
+        unit, time, censored = (column.name if column else None for column in (self.unit, self.time, self.censored))
+        values, stresses = (tuple(column.name for column in own) for own in (self.values, self.stresses))
+        return Roles(layout, unit, time, values, stresses, bool(self.destructive) and layout == "long", censored)
+
+    def _stresses_by_name(self, layout: str) -> list[Column]:
+        """The one temperature, then each load that was set. Columns that never vary count only if alone."""
+        heat = [c for c in self.numeric() if self.free[c] == "stress"]
+        loads = [c for c in self.numeric() if self.free[c] == "load"]
+        loads = [c for c in loads if (self._is_setting(c) if self._read_once() else self._changes(c) < 0.5)]
+        heated, loaded = ([c for c in own if len(np.unique(present(c))) > 1] for own in (heat, loads))
+        if len(heated) > 1:  # perhaps one temperature in two units, or as set and as measured
+            self.only(heated, "stress")
+        kinds = [c for c in self.free if self.destructive and c.kind == "text" and is_category(c.name)]
+        kinds = [c for c in kinds if layout == "long" and 1 < len(c.labels[0]) <= 12]
+        return heated + loaded + kinds or (heat + loads if len(heat + loads) == 1 else [])
 
     def _warn_of_stress(self) -> None:
         for column in self.numeric()[:20]:
-            if self._changes(column) == 0 and len(np.unique(present(column))) > 1:
+            steady = self._is_setting(column) if self._read_once() else self._changes(column) == 0
+            if steady and not column.name.lower().startswith("rep") and len(np.unique(present(column))) > 1:
                 column.dialect.warn(
                     f"Column {quoted(column.name)} differs between units but not within them. If it is "
                     f"a stress, name it with {option('stress')}; if not, {NO_STRESS} ends this warning."

@@ -1,0 +1,95 @@
+"""Tables of tests as they are run: several stresses, destructive tests, censored readings and replicates."""
+
+import io
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from symdeg.data import Paths, read, read_chunks
+from symdeg.errors import DataError, DataWarning
+from tests.compare import close
+
+CELLS = pd.MultiIndex.from_product([[50, 70], [20, 80], [1, 4, 16], range(3)], names=["celsius", "rh", "days", "rep"])
+PULLS = CELLS.to_frame(index=False).assign(pounds=lambda f: 9 - f.celsius * f.days / 400 + 0.13 * f.rep + f.index / 99)
+BATCHES = pd.DataFrame(
+    {
+        "Batch": ["a"] * 5 + ["b"] * 4,
+        "Month": [0, 0, 3, 3, 6, 0, 3, 6, 6],
+        "Assay": [100.0, 102.0, 99.0, 98.0, 97.0, 103.0, 101.0, 100.0, 98.0],
+    }
+)
+
+
+def load(text, **options):
+    return read(io.BytesIO(text.encode()), **options)
+
+
+def copies(paths):
+    return Paths.from_dict(paths.to_dict()), pickle.loads(pickle.dumps(paths)), paths.replace(value=paths.value)
+
+
+def test_a_table_without_units_is_a_destructive_test_with_its_stresses():
+    paths = read(PULLS.drop(columns="rep"))
+    assert (paths.destructive, paths.n_units, paths.direction) == (True, 36, "falling")
+    assert paths.stress_names == ("celsius", "rh")
+    assert paths.steps.stress.tolist() == PULLS[["celsius", "rh"]].to_numpy().tolist()
+    assert any("destructive test" in note for note in paths.notes)
+    assert all(copy == paths and copy.stress_names == paths.stress_names for copy in copies(paths))
+    assert read(paths.to_frame(), stress=["celsius", "rh"]) == paths
+
+
+def test_the_number_of_a_replicate_is_no_unit():
+    assert read(PULLS) == read(PULLS.drop(columns="rep"))
+
+
+def test_a_supplier_is_a_category():
+    paths = read(PULLS.assign(supplier=np.where(PULLS.rep == 1, "B", "A")).drop(columns="rep"))
+    assert (paths.stress_names, paths.categories) == (("celsius", "rh", "supplier"), {"supplier": ("A", "B")})
+    assert paths.to_frame().supplier.tolist()[:3] == ["A", "B", "A"]
+    assert all(copy.categories == paths.categories for copy in copies(paths))
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+def test_censored_cells(mark):
+    text = "hours;strength\n0;>90\n0;88.5\n100;≥ 90\n100;70.25\n200;<0.5\n200;30.5\n".replace(".", mark)
+    paths = load(text)
+    assert (paths.value.tolist(), paths.censored.tolist()) == ([90, 88.5, 90, 70.25, 0.5, 30.5], [1, 0, 1, 0, -1, 0])
+    assert paths.steps.censored.tolist() == [-1, 0, -1, 0, 1, 0]  # a stronger unit has degraded less
+    assert all(copy == paths for copy in (*copies(paths), read(paths.to_frame())))
+    with pytest.raises(DataError, match="'>x' in row 3"):
+        load(text.replace(f"88{mark}5", ">x"))
+
+
+def test_replicates_are_kept_and_their_means_are_followed():
+    paths = read(BATCHES)
+    assert (len(paths), paths.n_units, paths.starts.tolist()) == (9, 2, [101, 103])
+    assert paths.steps.wear.tolist() == [2.5, 4, 2, 4]
+    assert paths.steps.replicates.tolist() == [(2, 0.5, 2, 2), (1, 0, 1, 0), (1, 0, 1, 0), (2, 2, 1, 0)]
+    assert all(copy == paths for copy in (*copies(paths), read(BATCHES[::-1])))
+    logs = read(BATCHES, transform="log")
+    assert logs.starts[0] == close(np.sqrt(100 * 102), rel=1e-15)
+    assert Paths.from_dict(logs.to_dict()) == logs
+
+
+def test_rows_that_were_pasted_twice_are_no_replicates():
+    once = BATCHES.drop_duplicates(["Batch", "Month"])
+    with pytest.warns(DataWarning, match="as copies"):
+        assert read(pd.concat([once, once])) == read(once)
+
+
+def test_two_units_under_one_label_warn():
+    time = np.tile(np.arange(21.0), 2)
+    with pytest.warns(DataWarning, match="share one label"):
+        Paths(1, time, time * np.repeat([1.0, 1.5], 21))
+
+
+def test_what_chunks_cannot_hold_is_refused():
+    with pytest.raises(DataError, match="destructive test"):
+        read_chunks(PULLS)
+
+
+def test_ordinary_readings_are_still_written_as_version_1():
+    assert Paths([1, 1], [0, 1], [0, 2], stress=5).to_dict()["version"] == 1
+    assert read(BATCHES).to_dict()["version"] == 2
