@@ -31,7 +31,7 @@ class SymdegWarning(UserWarning):
 
 
 class AccuracyWarning(SymdegWarning):
-    """A number that misses the accuracy that its route promises."""
+    """A number that misses the accuracy that its numerical method promises."""
 
 
 class DataWarning(SymdegWarning):

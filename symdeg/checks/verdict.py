@@ -38,10 +38,28 @@ _DECIMAL = re.compile(r"[-+]?(([0-9]{1,60}\.?[0-9]{0,400}|\.[0-9]{1,400})(e[-+]?
 
 @dataclass(frozen=True, repr=False)
 class Check:
-    """A verdict, which is true only if `ok`. A check that is neither ok nor `decided` found no good enough reference.
+    """The result of `verify`. It is true only if `ok`.
 
-    `value` and `reference` are floats, or mpmath numbers beyond a double's range. `error` is their relative distance,
-    and `certainty` the relative accuracy that the reference established for itself.
+    Attributes
+    ----------
+    ok : bool
+        Whether the value or the claim holds.
+    decided : bool
+        False if no reference was accurate enough to decide.
+    value, reference : float
+        What was checked, and what it was checked against. They are mpmath numbers beyond the range of a double.
+    error : float
+        The relative distance between the two.
+    tolerance : float
+        The relative error that was allowed.
+    certainty : float
+        The relative accuracy that the reference established for itself.
+    how : str
+        How the reference was computed.
+    counterexample : dict or None
+        For a typed formula that failed, a value for each symbol at which it is wrong.
+    diagnosis : str or None
+        How a typed formula is wrong, if one slip explains it.
     """
 
     what: str
@@ -61,7 +79,7 @@ class Check:
 
     @property
     def verdict(self) -> str:
-        """One of "ok", "failed" and "undecided"."""
+        """One of "ok", "failed" and "undecided". A typed formula that holds is "proved" or "agrees"."""
         return "ok" if self.ok else "failed" if self.decided else "undecided"
 
     def __bool__(self) -> bool:
@@ -109,37 +127,49 @@ def verify(
     tolerance: float | None = None,
     **values: Any,
 ) -> Check:
-    """Hold one quantity of a lifetime against a high-precision reference that starts from the model's definition.
+    """Check a lifetime, a formula or an inverse Laplace transform against an independent high-precision reference.
 
-    `quantity` is "cdf", "sf", "logcdf", "logsf", "pdf", "logpdf" or "hazard" at a time, "ppf" or "isf" at a
-    probability, "median", "mean" or "var". The reference is the true value, whatever the lifetime's method. Our own
-    value may differ from it by the relative `tolerance`: by default the accuracy that its route states, which for most
-    is 1e-10, and four standard errors for simulation. A `claimed` number is ok if the reference rounds to its digits,
-    or is within a `tolerance` that you give. Give it as text to keep its trailing zeros.
-
-    `verify(formula, **values)` holds a formula's NumPy value against its mpmath value, and reports its worst entry.
-
-    `verify(formula, claimed="a*log(1 + w/b)")` holds a typed formula, as text or SymPy, against the derived one. The
-    `verdict` is "proved", "agrees", "failed" or "undecided". A failure has a `counterexample`, and often a `diagnosis`.
-
-    `verify("exp(-sqrt(w))/w", "inverse", 2)` holds `invert` at that time, or a claimed number, against another method.
+    For a lifetime, the reference starts from the model's definition, and is the true value whatever the lifetime's
+    method. For a formula with `claimed`, the typed formula is compared with the derived one. For a formula without
+    `claimed`, its NumPy value is compared with its mpmath value, and the worst entry is reported. For a transform,
+    `invert` is compared with another method.
 
     Parameters
     ----------
-    subject
-        A lifetime, a remaining life, a formula from `derive`, or a Laplace transform.
-    quantity, at
-        For a lifetime or a transform, what to check and where.
-    claimed
-        A number, or for a formula also an expression, a matrix or an equation.
-    names
-        Our symbols in terms of yours, as `{"shape": "alpha", "rate": "1/theta"}`. Any other key is an abbreviation.
-    assume
+    subject : Lifetime, Formula, str or SymPy expression
+        A lifetime, a remaining useful life, a formula from `derive`, or a Laplace transform.
+    quantity : str, optional
+        For a lifetime, one of "cdf", "sf", "logcdf", "logsf", "pdf", "logpdf", "hazard", "ppf", "isf", "median", "mean"
+        and "var". For a transform, "inverse".
+    at : float, optional
+        The time, or for "ppf" and "isf" the probability.
+    claimed : float, str or SymPy expression, optional
+        A number to check in place of symdeg's own, or for a formula an expression, a matrix or an equation. A number
+        holds if the reference rounds to its digits, so give it as text to keep its trailing zeros.
+    names : dict, optional
+        The formula's symbols in terms of yours, as `{"shape": "alpha", "rate": "1/theta"}`. Any other key is an
+        abbreviation.
+    assume : str, optional
         Conditions under which a typed formula is claimed, as `"drift > 0"`.
-    tolerance
-        The relative error allowed.
+    tolerance : float, optional
+        The relative error allowed. By default it is the accuracy that the numerical method states, which for most is
+        1e-10, and four standard errors for simulation.
     **values
         Numbers for a formula's symbols. A typed formula is tried over the whole range of the others.
+
+    Returns
+    -------
+    Check
+        The verdict. A typed formula that fails has a `counterexample`, and often a `diagnosis`.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> sd.verify(sd.GammaProcess(shape=2, rate=3).lifetime(10), "cdf", 12).verdict
+    'ok'
+    >>> cdf = sd.derive(sd.GammaProcess())["lifetime_cdf"]
+    >>> sd.verify(cdf, claimed="uppergamma(shape*t, rate*x)/gamma(shape*t)").verdict
+    'proved'
     """
     inverse = isinstance(quantity, str) and quantity == "inverse"
     if inverse or (isinstance(subject, str | sp.Expr) and quantity is None and at is not None):

@@ -265,6 +265,22 @@ class Analysis(Picklable):
 
 
 def load(file: str | os.PathLike[str]) -> Fit | Analysis:
-    """The fit or the analysis that `save` wrote, with its models, estimates and data."""
+    """Open a fit or an analysis that `save` wrote. No code from the file is run.
+
+    Parameters
+    ----------
+    file : str or path
+        The JSON file.
+
+    Returns
+    -------
+    Fit or Analysis
+        What was saved, with its models, estimates and data.
+
+    Raises
+    ------
+    DataError
+        If the file is cut short, was changed after it was saved, or comes from a newer version of the format.
+    """
     found = records.load(file)
     return found if isinstance(found, Fit) else Analysis(*found)

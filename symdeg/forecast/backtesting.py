@@ -48,15 +48,40 @@ def backtest(
     link: str | None = None,
     level: float = 0.9,
 ) -> "pd.DataFrame":
-    """Test forecasts on your own data: of the pool that `analyze` makes, or of one `model`.
+    """Test forecasts on your own data, by hiding the later readings and forecasting them from the earlier ones.
 
-    The level is the threshold or, if fewer reached that, the one that three units in four did. The test is cut at
-    60% of the median time that they took, at each stress. Everything is then fitted and weighed again on the readings
-    up to the cut alone.
+    The target is the threshold or, if fewer units reached that, the level that three units in four reached. The test is
+    cut at 60% of the median time that they took, at each stress. Everything is then fitted and weighted again on the
+    readings up to the cut alone.
 
-    The table has a row for each unit that was still below the `level` at the `cut`: the `low`, `median` and `high`
-    forecast of when it would get there, the time that was `observed`, whether it `reached` the level or the test ended
-    first, and the `outcome`. `attrs["summary"]` says it in a sentence. If the data are too few the table is empty.
+    Parameters
+    ----------
+    paths : Paths
+        The readings.
+    threshold : float, str or distribution
+        The failure threshold: a level in the units of the data, a percentage of the start such as "80%", or a
+        distribution of levels from `symdeg.laws`.
+    model : str or Process, optional
+        One model to test. By default the pool of models that `analyze` makes is tested.
+    link : str or dict, optional
+        For an accelerated test, how stress speeds up degradation, as in `fit`.
+    level : float, default 0.9
+        The level of the prediction intervals.
+
+    Returns
+    -------
+    DataFrame
+        A row for each unit that was still short of the target `level` at the `cut`. It has the `low`, `median` and
+        `high` forecast of when the unit would get there, the time that was `observed`, whether it `reached` the target
+        before the test ended, and the `outcome`. `attrs["summary"]` says the result in a sentence. If the data are too
+        few, the table is empty.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> table = sd.backtest(sd.datasets.laser(), 10, model="gamma")
+    >>> print(table.attrs["summary"])
+    With the test cut at time ...
     """
     low, high = tails_of(level)
     design = _design(paths, checked_distances(paths, threshold, link))

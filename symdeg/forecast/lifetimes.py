@@ -42,9 +42,19 @@ class _Mixed(Lifetime):
         return np.inf if self.never else super()._moment(order)
 
     def prediction_interval(self, level: float = 0.9, rng: Random = None) -> tuple[float, float]:
-        """Where one unit's failure will fall, allowing for the error of the estimates and for the choice of model.
+        """The interval in which one unit will fail, allowing for the error of the estimates and for extrapolation.
 
-        Nothing is drawn at random: `rng` is taken so that this can stand in for a fit's lifetime.
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability that the failure falls within the interval.
+        rng : optional
+            Not used, since nothing is drawn. It is accepted so that the call is the same as for a fit.
+
+        Returns
+        -------
+        low, high : float
+            The ends of the interval.
         """
         low, high = (float(self._predictive.ppf(share)[0]) for share in tails_of(level))
         return low, high
@@ -64,9 +74,10 @@ class PooledRemainingLife(_Mixed):
 
 
 class PooledLifetime(_Mixed):
-    """Each model of the pool stands in it as the lognormal distribution that has that model's own B10 and median.
+    """The `Lifetime` of a pool of models, from `Analysis.lifetime`.
 
-    If some units never fail, they are a share of their own, `never`, and the distribution is that of the others.
+    Each model stands in it as the lognormal distribution that has that model's own B10 and median. If some units never
+    fail, their fraction is `never`, and the lognormal distribution is that of the others.
     """
 
     def __init__(self, pool: Pool, threshold: float | str | Law, stress: float | None) -> None:
@@ -109,7 +120,18 @@ class PooledLifetime(_Mixed):
         return found._replace(sds=np.sqrt(found.sds**2 + variance))
 
     def by_model(self, share: float) -> dict[str, float]:
-        """The time by which that share has failed, according to each model that has any weight."""
+        """A quantile of the lifetime according to each model of the pool that has any weight.
+
+        Parameters
+        ----------
+        share : float
+            The fraction of the units that has failed.
+
+        Returns
+        -------
+        dict
+            The time, by the name of the model.
+        """
         return {
             member.fit.name: float(np.exp(centre + spread * special.ndtri(share / ever))) if share < ever else np.inf
             for member, (centre, spread, ever) in zip(
@@ -151,9 +173,29 @@ class PooledLifetime(_Mixed):
         side: Literal["both", "lower", "upper"] = "both",
         rng: Random = None,
     ) -> Interval:
-        """(low, high) for "ppf", "isf", "cdf" or "sf" at one point or an array of them, or for the "mean" or "median".
+        """A confidence interval for a quantile, a probability or the mean of the lifetime.
 
         It allows for the error of the estimates and for the choice of model, and widens with the distance extrapolated.
+
+        Parameters
+        ----------
+        quantity : {"ppf", "isf", "cdf", "sf", "mean", "median"}
+            The quantity, named as the method that gives its estimate.
+        at : float or array_like, optional
+            The probabilities, for "ppf" and "isf", or the times, for "cdf" and "sf".
+        level : float, default 0.9
+            The confidence level.
+        method : {"auto", "pooled"}, default "auto"
+            A pool has one method, which both words name.
+        side : {"both", "lower", "upper"}, default "both"
+            Whether to give a two-sided interval or a one-sided bound.
+        rng : optional
+            Not used, since nothing is drawn. It is accepted so that the call is the same as for a fit.
+
+        Returns
+        -------
+        Interval
+            The pair (low, high). For an array of points it is a band that holds point by point.
         """
         if quantity not in ("ppf", "isf", "cdf", "sf", "mean", "median") or (at is None) != (quantity[0] == "m"):
             raise ModelError(

@@ -53,6 +53,7 @@ class BaseFit:
 
     @property
     def params(self) -> dict[str, float]:
+        """The estimates, by the names of the parameters."""
         return dict(self.estimates.values)
 
     @property
@@ -79,7 +80,18 @@ class BaseFit:
         return self._matching().overidentification
 
     def criterion(self, values: Mapping[str, float] | None = None) -> float:
-        """For method="gmm": what the fit minimised, under its last weights, at the estimate or at other values."""
+        """The criterion that a fit by `method="gmm"` minimised, under its last weights.
+
+        Parameters
+        ----------
+        values : dict, optional
+            The parameter values at which to evaluate it. By default they are the estimates.
+
+        Returns
+        -------
+        float
+            The value of the criterion.
+        """
         return self._matching().criterion(self.params if values is None else values)
 
     def _matching(self) -> MomentConditions:
@@ -95,8 +107,19 @@ class BaseFit:
         return zero_variances(*search_on(self, self.steps).around(self.params), self.estimates.unbounded)
 
     def acceleration_factor(self, stress: ArrayLike, use: float | None = None) -> Array:
-        """How many times faster the degradation is at a stress than at the `use` stress, or else at the lowest
-        tested.
+        """How many times faster the degradation is at one stress than at another.
+
+        Parameters
+        ----------
+        stress : float or array_like
+            The stresses of interest.
+        use : float, optional
+            The stress to compare with. By default it is the lowest that was tested.
+
+        Returns
+        -------
+        float or ndarray
+            The acceleration factors.
         """
         return acceleration_factor(self.model, stress, use)
 

@@ -141,12 +141,37 @@ def compare(
     link: str | None = None,
     stress: float | None = None,
 ) -> "pd.DataFrame":
-    """Fit each model that suits the data, and rank them by "aic" or "bic", best first. With a threshold, each has its
-    B10.
+    """Fit several models and rank them, best first.
 
-    A fit that the data contradict ranks below those that they don't, and "contradicted_by" names the checks.
-    By default these are the named models of the increments, each on a linear and on a power-law clock.
-    `attrs["left_out"]` says why a model is absent.
+    A fit that the data contradict ranks below those that they don't, and a fit that warns ranks last.
+
+    Parameters
+    ----------
+    paths : Paths
+        The readings.
+    models : list of str or Process, optional
+        The models. By default they are the named models of the increments that suit the data, each on a linear and on a
+        power-law time scale.
+    threshold : float, str or distribution, optional
+        The failure threshold. With it, each model gets its B10 life and is checked against the failures.
+    criterion : {"aic", "bic"}, default "aic"
+        The information criterion to rank by.
+    link : str or dict, optional
+        For an accelerated test, how stress speeds up degradation, as in `fit`.
+    stress : float, optional
+        The stress in use, at which the B10 life of an accelerated test is given.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model. The column `contradicted_by` names the checks that contradict it, and `attrs["left_out"]`
+        says why a model is absent.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> list(sd.compare(sd.datasets.laser(), ["gamma", "gamma-random"])["model"])
+    ['gamma-random', 'gamma']
     """
     import pandas as pd
 

@@ -13,7 +13,7 @@ from symdeg.symbolic.formula import Formulas
 
 
 class FittedLifetime(Lifetime):
-    """A lifetime that knows the fit that it came from."""
+    """A `Lifetime` from `Fit.lifetime` or `Fit.remaining_life`, which also has confidence and prediction intervals."""
 
     def __init__(self, fit: BaseFit, lifetime: Lifetime, threshold: DataThreshold) -> None:
         vars(self).update(vars(lifetime))
@@ -21,6 +21,7 @@ class FittedLifetime(Lifetime):
 
     @property
     def formulas(self) -> Formulas:
+        """The gradients from which the confidence intervals are computed."""
         from symdeg.inference.intervals.gradients import gradient_recipes
 
         return Formulas(repr(self), gradient_recipes(self, list(self.fit.params)), self.values, list(self.values))
@@ -35,13 +36,58 @@ class FittedLifetime(Lifetime):
         rng: Random = None,
         **options: Any,
     ) -> Interval:
-        """(low, high) for "ppf", "isf", "cdf" or "sf" at one point or an array of them, or for the "mean"."""
+        """A confidence interval for a quantile, a probability or the mean of the lifetime.
+
+        Parameters
+        ----------
+        quantity : {"ppf", "isf", "cdf", "sf", "mean", "median"}
+            The quantity, named as the method that gives its estimate.
+        at : float or array_like, optional
+            The probabilities, for "ppf" and "isf", or the times, for "cdf" and "sf".
+        level : float, default 0.9
+            The confidence level.
+        method : str, default "auto"
+            One of "gpq", "equivariant", "modified-profile", "profile", "wald", "delta", "bootstrap" and
+            "unit-bootstrap". The default takes the one that best keeps its level for this model.
+        side : {"both", "lower", "upper"}, default "both"
+            Whether to give a two-sided interval or a one-sided bound.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+        **options
+            The method's own options: `draws`, `pivot` or `df`.
+
+        Returns
+        -------
+        Interval
+            The pair (low, high). For an array of points it is a band that holds point by point.
+
+        Examples
+        --------
+        >>> import symdeg as sd
+        >>> life = sd.fit(sd.datasets.laser(), "gamma").lifetime(10)
+        >>> low, high = life.conf_int("ppf", 0.1, method="wald")
+        >>> bool(low < life.ppf(0.1) < high)
+        True
+        """
         from symdeg.inference.intervals import lifetime_interval
 
         return lifetime_interval(self.fit, self, quantity, at, level, method, side, rng, **options)
 
     def prediction_interval(self, level: float = 0.9, rng: Random = 0) -> tuple[float, float]:
-        """Where one unit's failure will fall. Unlike two quantiles, it allows for the error of the estimates."""
+        """The interval in which one unit will fail. Unlike two quantiles, it allows for the error of the estimates.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability that the failure falls within the interval.
+        rng : int or numpy.random.Generator, default 0
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        low, high : float
+            The ends of the interval.
+        """
         from symdeg.inference.intervals.prediction import prediction_interval
 
         return prediction_interval(self.fit, self, level, rng)

@@ -25,7 +25,18 @@ class UnitFits(NamedTuple):
 
 
 def least_squares_exponent(paths: Paths) -> float:
-    """The b for which a t**b is nearest to the readings."""
+    """Estimate the exponent of a power-law time scale by least squares.
+
+    Parameters
+    ----------
+    paths : Paths
+        The readings.
+
+    Returns
+    -------
+    float
+        The b for which a t**b is nearest to the readings.
+    """
     require_paths(paths, "least_squares_exponent")
     clock = template("gamma+power").form.operational_time()
     return least_squares_clock(clock, paths.steps, {}, [clock.exp], precise=True)["exponent"]
@@ -34,10 +45,31 @@ def least_squares_exponent(paths: Paths) -> float:
 def fit_units(
     paths: Paths, model: str | Process, method: str = "ml", *, clock: str | None = None, trim: int = 1
 ) -> UnitFits:
-    """Fit each unit alone. With ten steps a unit this overstates a gamma shape by over half: prefer one pooled `fit`.
+    """Fit each unit alone, and summarise the estimates by trimmed means.
 
-    `clock` says how each unit's clock is estimated first: by "least-squares" or "ml". Left out, the method's own way is
-    used. `trim` values are dropped from each end of each parameter.
+    Prefer one pooled `fit`: with ten increments a unit, this overstates a gamma shape by more than half.
+
+    Parameters
+    ----------
+    paths : Paths
+        The readings.
+    model : str or Process
+        The model, as in `fit`.
+    method : str, default "ml"
+        The method of estimation, as in `fit`.
+    clock : {"least-squares", "ml"}, optional
+        How each unit's time scale is estimated, before its other parameters. By default `method` estimates it.
+    trim : int, default 1
+        The number of values that are dropped from each end of each parameter's estimates.
+
+    Returns
+    -------
+    estimates : DataFrame
+        The estimates of each unit.
+    trimmed : DataFrame
+        The trimmed mean and standard deviation of each parameter.
+    model : Process
+        The model with the trimmed means as its parameters.
     """
     import pandas as pd
 

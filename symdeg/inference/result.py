@@ -27,10 +27,23 @@ if TYPE_CHECKING:
 
 
 class Fit(BaseFit):
-    """`params` and `se` hold the estimated parameters by name, and `model` is the process with those numbers in it."""
+    """A model fitted to degradation data. Get one from `fit` or `load`.
+
+    Attributes
+    ----------
+    model : Process
+        The model, with the estimates as its parameters.
+    paths : Paths or Statistics
+        The data.
+    loglik : float
+        The log-likelihood at the estimates.
+    warnings : tuple of str
+        Whatever casts doubt on the estimates.
+    """
 
     @property
     def cov(self) -> "pd.DataFrame":
+        """The covariance matrix of the estimates, as a DataFrame."""
         import pandas as pd
 
         return pd.DataFrame(self.estimates.covariance, index=list(self.params), columns=list(self.params), copy=True)
@@ -51,15 +64,17 @@ class Fit(BaseFit):
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion. Lower is better."""
         return 2 * self.n_parameters - 2 * self.loglik
 
     @property
     def bic_sample_size(self) -> int:
-        """The number of units, as in Morita (2017), since units are what is independent. For one unit, its steps."""
+        """The number of units, since units are what is independent. For one unit, the number of its increments."""
         return self.paths.n_units if self.paths.n_units > 1 else len(self.steps)
 
     @property
     def bic(self) -> float:
+        """The Bayesian information criterion, with `bic_sample_size` as the sample size. Lower is better."""
         return self.n_parameters * math.log(self.bic_sample_size) - 2 * self.loglik
 
     def lifetime(
@@ -71,10 +86,33 @@ class Fit(BaseFit):
         group: int | None = None,
         **options: Any,
     ) -> FittedLifetime:
-        """The lifetime to a level in the data's units, a share of the start such as "80%", or a law of levels.
+        """The lifetime distribution of new units.
 
-        An accelerated test needs the `stress` in use, and the result's `notes` say how far that extrapolates.
-        In a mixture, `group` picks one group's lifetime; 0 is the weakest.
+        Parameters
+        ----------
+        threshold : float, str or distribution
+            The failure threshold: a level in the units of the data, a percentage of the start such as "80%", or a
+            distribution of levels from `symdeg.laws`.
+        method : str, default "auto"
+            The numerical method, as in `Process.lifetime`.
+        stress : float, optional
+            The stress in use, which an accelerated test needs. The result's `notes` say how far it extrapolates.
+        group : int, optional
+            In a mixture, the one group whose lifetime is wanted. The weakest is 0.
+        **options
+            `samples` and `rng`, if the method is simulation.
+
+        Returns
+        -------
+        FittedLifetime
+            The distribution, with `conf_int` and `prediction_interval`.
+
+        Examples
+        --------
+        >>> import symdeg as sd
+        >>> fit = sd.fit(sd.datasets.laser(), "gamma")
+        >>> round(fit.lifetime(10).ppf(0.1))  # the B10 life, in hours
+        4401
         """
         model = self.model
         if group is not None:
@@ -97,7 +135,27 @@ class Fit(BaseFit):
     def conf_int(
         self, level: float = 0.9, method: str = "auto", side: str = "both", rng: Random = None, **options: Any
     ) -> "pd.DataFrame":
-        """An interval for each parameter."""
+        """Confidence intervals for the parameters, or for functions of them.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The confidence level.
+        method : str, default "auto"
+            The method, as in `FittedLifetime.conf_int`.
+        side : {"both", "lower", "upper"}, default "both"
+            Whether to give a two-sided interval or a one-sided bound.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+        **options
+            `of`, a dictionary of named expressions in the parameters, such as `{"mean": "shape/rate"}`, and the
+            method's own options `draws`, `pivot` or `df`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter or expression, with the columns `estimate`, `low` and `high`.
+        """
         from symdeg.inference.intervals import parameter_intervals
 
         return parameter_intervals(self, level, method, side, rng, **options)
@@ -105,13 +163,53 @@ class Fit(BaseFit):
     def remaining_life(
         self, unit: object = None, threshold: DataThreshold | None = None, **options: Any
     ) -> FittedLifetime:
-        """The time left after its last reading, for a unit of the data or for new `readings`."""
+        """The remaining useful life (RUL) of one unit, counted from its last reading.
+
+        Parameters
+        ----------
+        unit : label, optional
+            A unit of the fitted data. For another unit, give `readings`.
+        threshold : float or str
+            The failure threshold: a level in the units of the data, or a percentage of the start such as "80%".
+        **options
+            `readings` are those of a new unit, as a pair (times, values) or as `Paths`. `stress` is the stress from now
+            on, by default the unit's last. `method` is the numerical method.
+
+        Returns
+        -------
+        FittedLifetime
+            The distribution of the time left, with `prediction_interval` and `conf_int`.
+
+        Raises
+        ------
+        DataError
+            If the unit is already past the threshold.
+
+        Examples
+        --------
+        >>> import symdeg as sd
+        >>> fit = sd.fit(sd.datasets.laser(), "gamma")
+        >>> left = fit.remaining_life(threshold=10, readings=([250, 500], [0.7, 1.4]))
+        >>> round(left.median(), -2)
+        4200.0
+        """
         from symdeg.inference.remaining import remaining_life
 
         return remaining_life(self, unit, threshold, **options)
 
     def mean_crossing(self, threshold: float | str) -> float:
-        """When the mean path, from the units' mean start, reaches a threshold in the data's units."""
+        """The time at which the mean path, from the units' mean start, reaches the threshold.
+
+        Parameters
+        ----------
+        threshold : float or str
+            The failure threshold: a level in the units of the data, or a percentage of the start such as "80%".
+
+        Returns
+        -------
+        float
+            The time. It is often near the mean life, but is not the same.
+        """
         distance = float(self.paths.distances(threshold).mean())
         if starts_late(self.paths):  # the mean path has some degradation behind it by then
             earlier = {**self.model.values, "t": self.readings.start_times[self.readings.start_times > 0]}
@@ -119,24 +217,51 @@ class Fit(BaseFit):
         return self.model.mean_crossing(distance)
 
     def unit_effects(self) -> "pd.DataFrame":
-        """What each unit's path says of it: the posterior mean and sd of its random parameter, or its group
-        probabilities.
+        """What each unit's readings say about that unit, in a model whose units differ.
+
+        Returns
+        -------
+        DataFrame
+            A row for each unit, with the posterior mean and standard deviation of its random parameters, or with the
+            probability that it belongs to each group of a mixture.
         """
         return units.unit_effects(self.model, self.readings)
 
     def residuals(self) -> "pd.DataFrame":
-        """Each step's normal score, given what its unit's path says of the unit. They are about standard normal."""
+        """The normal score of each increment, given what the unit's readings say about the unit.
+
+        Returns
+        -------
+        DataFrame
+            The columns `unit`, `time`, `increment` and `residual`. If the model is right, the residuals are about
+            standard normal.
+        """
         return diagnostics.residuals(self.model, self.readings)
 
     def check(self, threshold: float | str | None = None) -> "pd.DataFrame":
-        """Tests of the residuals, differences between units, each stress and, given a threshold, the failures.
+        """Test the goodness of fit: the residuals, the differences between units, each stress, and the failures.
 
-        The column "result" is "passed", "failed" or "not run", and "detail" says why. "ok" is false only for "failed".
+        Parameters
+        ----------
+        threshold : float or str, optional
+            The failure threshold. With it, the failures in the test are compared with those that the model predicts.
+
+        Returns
+        -------
+        DataFrame
+            A row for each check. The column `result` is "passed", "failed" or "not run", and `detail` says why. `ok` is
+            false only for "failed".
         """
         return diagnostics.check(self, threshold)
 
     def save(self, file: str | os.PathLike[str]) -> None:
-        """Write the fit, with its model and data, as JSON for `symdeg.load`. The file is either whole or untouched."""
+        """Write the fit, with its model and its data, as JSON for `load`.
+
+        Parameters
+        ----------
+        file : str or path
+            The file to write. It is either written whole or left untouched.
+        """
         from symdeg.inference.saving import save
 
         save(self, file)

@@ -49,17 +49,53 @@ def study(
     interval: str | None = "auto",
     level: float = 0.9,
 ) -> "pd.DataFrame":
-    """Simulate `units` paths of the model at `times`, estimate, and repeat. For any other design, give a function of
-    a random generator in place of all three.
+    """Run a simulation study: simulate a test many times, analyse each, and summarise the estimates and intervals.
 
-    `estimate(paths, rng)` returns {name: number or (estimate, low, high)}, and `truth` has the true values by name.
-    Without `estimate`, the model `fit` (by default the simulated one) is fitted by `method`, and its parameters, and
-    B10 if there is a `threshold`, get intervals by the method `interval` (None for none) at `level`.
+    Parameters
+    ----------
+    model : Process or callable
+        The true model. For a design of your own, give a function that takes a random generator and returns `Paths`, and
+        leave out `times` and `units`.
+    times : array_like, optional
+        The times of the readings.
+    units : int, optional
+        The number of units in each test.
+    estimate : callable, optional
+        Your own analysis. `estimate(paths, rng)` returns a dictionary whose values are numbers or triples (estimate,
+        low, high). By default the parameters are estimated, with their confidence intervals.
+    truth : dict, optional
+        The true values, under the names that `estimate` returns.
+    replications : int, default 1000
+        The number of simulated tests.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator of the random numbers.
+    workers : int, optional
+        The number of processes, or -1 for all cores. The result doesn't depend on it.
+    threshold : float, str or distribution, optional
+        The failure threshold. With it, the B10 life is estimated too.
+    fit : str or Process, optional
+        The model to fit. By default it is the simulated one.
+    method : str, default "ml"
+        The method of estimation, as in `symdeg.fit`.
+    interval : str or None, default "auto"
+        The method of the confidence intervals, or None for no intervals.
+    level : float, default 0.9
+        The confidence level.
 
-    The table has a row for each name: truth, mean, bias, rmse, coverage, low_misses and high_misses (the shares of
-    intervals that lie above and below the truth), length, median_length, the Monte Carlo errors (bias_se, rmse_se,
-    coverage_se, length_se), and the counts used, failed and warned. `attrs["failures"]` counts the failures by reason.
-    The result depends on `rng` but not on `workers`.
+    Returns
+    -------
+    DataFrame
+        A row for each estimated quantity, with `truth`, `mean`, `bias`, `rmse`, `coverage`, `low_misses` and
+        `high_misses` (the fractions of intervals that lie above and below the truth), `length`, `median_length`, the
+        Monte Carlo errors `bias_se`, `rmse_se`, `coverage_se` and `length_se`, and the counts `used`, `failed` and
+        `warned`. `attrs["failures"]` counts the failures by reason.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> found = sd.study(sd.GammaProcess(2, 3), times=[1, 2, 3], units=8, replications=10, interval=None, rng=1)
+    >>> found["truth"].to_dict()
+    {'shape': 2.0, 'rate': 3.0}
     """
     from joblib import Parallel, delayed
 

@@ -55,7 +55,8 @@ def invert(
 
     Examples
     --------
-    >>> invert("exp(-a*sqrt(w))/w", [0.5, 2], a=1)
+    >>> import symdeg as sd
+    >>> sd.invert("exp(-a*sqrt(w))/w", [0.5, 2], a=1)
     array([0.31731051, 0.61707508])
     """
     expr = reading.transform(transform, values)

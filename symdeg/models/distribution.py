@@ -254,7 +254,10 @@ def _normalised(log: sp.Expr) -> sp.Expr:
 
 
 class Law(Random):
-    """The law of a threshold, a jump, or a parameter that varies from unit to unit. `1 / law` is its reciprocal's."""
+    """The distribution of a threshold, a jump, or a parameter that varies from unit to unit.
+
+    The classes of `symdeg.laws` are of this kind. `1 / distribution` is the distribution of the reciprocal.
+    """
 
     family: ClassVar[LawFamily]
     form: LawForm
@@ -275,7 +278,20 @@ class Law(Random):
     __array_ufunc__ = None  # so that a NumPy number leaves the operation to us
 
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Seed = None) -> FloatOrArray:
-        """Random values."""
+        """Draw random values.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. By default it is one number.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        float or ndarray
+            The values.
+        """
         draws = self.form.sample(required_values(self, "Drawing from a law"), shape_of(size), generator_of(rng))
         return (1 / draws if self.is_reciprocal else draws)[()]
 

@@ -195,7 +195,20 @@ class Parameterised:
         return {symbol.name: self.values.get(symbol.name, symbol) for symbol in parameters(self.form)}
 
     def subs(self, given: Mapping[Any, "Value"] | None = None, /, **named: "Value") -> Self:
-        """The same with numbers, expressions or laws for some parameters."""
+        """A copy with numbers, expressions or distributions for some of the parameters.
+
+        Parameters
+        ----------
+        given : dict, optional
+            The new values by name. Use this for a name that Python reserves, such as "lambda".
+        **named
+            The new values as keywords, as in `subs(rate=2)`.
+
+        Returns
+        -------
+        object
+            A new object of the same class. The original is not changed.
+        """
         symbols = {symbol.name: symbol for symbol in parameters(self.form)}
         if not isinstance(given, Mapping | None):
             raise ModelError(f"Parameters are given by name, as subs(rate=2) or {{'rate': 2}}, not as {given!r:.40}.")

@@ -25,7 +25,15 @@ _centre, _mu, _low, _high = sp.symbols("mean mu low high", real=True)
 
 
 class Gamma(Law):
-    """Density proportional to x**(shape - 1) exp(-rate x)."""
+    """The gamma distribution, whose density is proportional to x**(shape - 1) exp(-rate x).
+
+    Parameters
+    ----------
+    shape : float or str, optional
+        The shape parameter.
+    rate : float or str, optional
+        The rate parameter, which is 1 / scale.
+    """
 
     family = LawFamily(
         "Gamma",
@@ -42,7 +50,13 @@ class Gamma(Law):
 
 
 class Exponential(Law):
-    """Mean 1 / rate."""
+    """The exponential distribution.
+
+    Parameters
+    ----------
+    rate : float or str, optional
+        The rate, which is 1 / mean.
+    """
 
     family = LawFamily(
         "Exponential",
@@ -66,7 +80,15 @@ def _wald(rng: np.random.Generator, size: Shape, mean: Array, shape: Array) -> A
 
 
 class InverseGaussian(Law):
-    """Variance mean**3 / shape."""
+    """The inverse Gaussian distribution.
+
+    Parameters
+    ----------
+    mean : float or str, optional
+        The mean.
+    shape : float or str, optional
+        The shape parameter. The variance is mean**3 / shape.
+    """
 
     family = LawFamily(
         "InverseGaussian",
@@ -83,7 +105,17 @@ class InverseGaussian(Law):
 
 
 class Normal(Law):
-    """Where only positive values make sense it is cut off at 0, except in the closed forms for an inverse drift."""
+    """The normal distribution.
+
+    Where only positive values make sense it is truncated at 0, except in the closed forms for an inverse drift.
+
+    Parameters
+    ----------
+    mean : float or str, optional
+        The mean.
+    sd : float or str, optional
+        The standard deviation.
+    """
 
     family = LawFamily(
         "Normal",
@@ -100,7 +132,15 @@ class Normal(Law):
 
 
 class LogNormal(Law):
-    """The logarithm is normal, with mean mu and standard deviation sigma."""
+    """The lognormal distribution.
+
+    Parameters
+    ----------
+    mu : float or str, optional
+        The mean of the logarithm.
+    sigma : float or str, optional
+        The standard deviation of the logarithm.
+    """
 
     family = LawFamily(
         "LogNormal",
@@ -117,7 +157,15 @@ class LogNormal(Law):
 
 
 class Weibull(Law):
-    """Survival exp(-(x / scale)**shape)."""
+    """The Weibull distribution, whose survival function is exp(-(x / scale)**shape).
+
+    Parameters
+    ----------
+    shape : float or str, optional
+        The shape parameter.
+    scale : float or str, optional
+        The scale parameter, or characteristic value.
+    """
 
     family = LawFamily(
         "Weibull",
@@ -134,7 +182,13 @@ class Weibull(Law):
 
 
 class Uniform(Law):
-    """Even between low and high."""
+    """The uniform distribution.
+
+    Parameters
+    ----------
+    low, high : float or str, optional
+        The ends of the range.
+    """
 
     family = LawFamily(
         "Uniform",
@@ -189,7 +243,13 @@ class _TypedForm(LawForm):
 
 
 class Density(Law):
-    """Your own law on x > 0, from its density as text or SymPy: `Density("b*exp(-b*x)").subs(b=2)`."""
+    """A distribution of your own on x > 0, as in `Density("b*exp(-b*x)").subs(b=2)`.
+
+    Parameters
+    ----------
+    density : str or SymPy expression
+        The probability density, in the variable x. Every other name in it is a parameter.
+    """
 
     def __init__(self, density: str | sp.Expr) -> None:
         family = typed_law_family(expression(density, "A density", [x]))

@@ -20,9 +20,22 @@ from symdeg.symbols import w, x
 
 
 class LevyProcess(Process):
-    """Any Lévy process, from its Laplace exponent φ(w) as text or SymPy: E exp(-w Z(t)) = exp(-t φ(w)).
+    """Any Lévy process, stated by its Laplace exponent φ(w), for which E exp(-w Z(t)) = exp(-t φ(w)).
 
-    Every other name in it is a parameter. Give those their numbers, or laws, with `subs`.
+    Parameters
+    ----------
+    exponent : str or SymPy expression
+        The Laplace exponent, in the variable w. Every other name in it is a parameter. Give the parameters their
+        numbers or distributions with `subs`, or estimate them with `fit`.
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> model = sd.LevyProcess("a*log(1 + w/b)").subs(a=2, b=3)
+    >>> print(f"{model.lifetime(10).mean():.2f}")
+    15.25
     """
 
     def __init__(self, exponent: str | sp.Expr, **parts: Unpack[Parts]) -> None:
@@ -35,7 +48,20 @@ class LevyProcess(Process):
 
     @classmethod
     def from_levy_density(cls, density: str | sp.Expr, **parts: Unpack[Parts]) -> "LevyProcess":
-        """The process whose jumps of a size near x arrive at the rate density(x) dx."""
+        """The process whose jumps of a size near x arrive at the rate density(x) dx.
+
+        Parameters
+        ----------
+        density : str or SymPy expression
+            The Lévy density, in the variable x. Every other name in it is a parameter.
+        **parts
+            `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
+
+        Returns
+        -------
+        LevyProcess
+            The process.
+        """
         process = object.__new__(LevyProcess)
         process._typed(typed_family(None, expression(density, "A Lévy density", [x])), parts)
         return process

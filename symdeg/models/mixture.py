@@ -14,10 +14,17 @@ from symdeg.symbols import t, x
 
 
 class Mixture(Process):
-    """Each unit belongs for life to one of the groups, with the given probabilities.
+    """A population of several groups, such as weak and normal units. Each unit stays in one group for life.
 
-    A name that two groups use gets each group's number after it. To share a parameter, give both the same symbol. The
-    groups are read by one gauge, so they must state the same measurement error.
+    A parameter name that two groups use gets each group's number after it, as in `shape_1`. To share a parameter, give
+    both groups the same name for it, as in `GammaProcess(rate="r")`.
+
+    Parameters
+    ----------
+    groups : list of Process
+        The model of each group. One gauge reads them all, so they must state the same measurement error.
+    weights : list of float, optional
+        The proportion of the units in each group. If left out, the proportions are parameters to estimate.
     """
 
     def __init__(self, groups: Sequence[Process], weights: Sequence[Value] | None = None) -> None:
@@ -63,4 +70,5 @@ class Mixture(Process):
 
     @property
     def weights(self) -> tuple[float | sp.Expr, ...]:
+        """The proportion of the units in each group."""
         return tuple(c if (value := known(c, self.values)) is None else value for c in self.form.weights)

@@ -41,15 +41,27 @@ CURVES = {
 
 
 class PathModel(Process):
-    """Each unit's degradation since its start is a curve in t, read with a measurement error (Lu and Meeker 1993).
+    """The general path model of Lu and Meeker (1993): each unit follows its own curve, and is read with error.
 
-    `curve` is text or SymPy, or the name of one: "line", "power", "exponential", "levelling", "paris" or "knee". Every
-    other name in it is a parameter, which may take any real value. Those in `random` differ between units, and are
-    jointly normal: the model's parameters are then, for two named a and b, a_mean, b_mean, a_sd, b_sd and
-    a_b_correlation. A third has a partial correlation with the second, given the first.
+    The random parameters are jointly normal. For two named a and b, the model's parameters are `a_mean`, `b_mean`,
+    `a_sd`, `b_sd` and `a_b_correlation`. A third has a partial correlation with the second, given the first.
 
-    The measurement error `noise` is estimated unless you give it. The other keywords are those of every process, and
-    numbers for parameters.
+    Parameters
+    ----------
+    curve : str or SymPy expression
+        The degradation since the start, as a function of t. Every other name in it is a parameter, which may take any
+        real value. It may also be the name of a curve: "line", "power", "exponential", "levelling", "paris" or "knee".
+    random : list of str, optional
+        The parameters that differ between units. A named curve has its own default.
+    **options
+        Numbers for parameters, and the keywords described under `Process`. The measurement error `noise` is estimated
+        unless you give it.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> sorted(sd.PathModel("a*t**b", random=["a"]).params)
+    ['a_mean', 'a_sd', 'b', 'noise']
     """
 
     def __init__(self, curve: str | sp.Expr, random: Sequence[str] | None = None, **options: object) -> None:
@@ -71,10 +83,24 @@ class PathModel(Process):
 
     @classmethod
     def from_rate(cls, rate: str | sp.Expr, random: Sequence[str] | None = None, **options: object) -> "PathModel":
-        """The curve that grows at this rate dx/dt from x = 0, where x is the degradation since the start.
+        """The general path model whose curve solves a growth law, such as Paris's law.
 
-        The rate may depend on x and t. SymPy solves for the curve if it can. Otherwise it is solved numerically, to
-        about nine digits, which takes longer.
+        SymPy solves for the curve if it can. Otherwise it is solved numerically, to about nine digits, which takes
+        longer.
+
+        Parameters
+        ----------
+        rate : str or SymPy expression
+            The rate dx/dt, where x is the degradation since the start. It may depend on x and t.
+        random : list of str, optional
+            The parameters that differ between units.
+        **options
+            As for `PathModel`.
+
+        Returns
+        -------
+        PathModel
+            The model.
         """
         model = object.__new__(cls)
         model._of_curve(GrowthPath(with_real_parameters(rate, "A rate", [x, t])), random, options)

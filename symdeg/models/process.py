@@ -54,15 +54,26 @@ def reading_times(times: ArrayLike, time_unit: str | None = None) -> Array:
 
 
 class Process(Parameterised):
-    """A degradation model. Add processes, and multiply them by weights, to get a sum of independent ones.
+    """A degradation model: the base class of `GammaProcess`, `PathModel` and the other models.
 
-    Every kind of process takes these keywords:
+    Each parameter of a model may be a number, an expression in names of your own, or a distribution from `symdeg.laws`,
+    which makes the parameter vary from unit to unit. A parameter that is left out is a symbol, which `fit` estimates.
+    Add processes, and multiply them by weights, to get a sum of independent processes.
 
-    - `clock`: a `PowerLaw`, or any expression in t that rises from 0.
-    - `level_scale`: a `LogScale` or a `PowerScale`, if degradation adds up on that scale of the signal.
-    - `noise`: the standard deviation of a measurement error in each reading after the start, or None to estimate it.
-      It changes fits and simulated readings, but not the lifetime.
-    - `start_sd`: that of a unit's true start about the one in the data; "noise" if the start was read with error.
+    You don't call this class itself. The constructors of its subclasses share the following keywords.
+
+    Parameters
+    ----------
+    clock : PowerLaw, str or SymPy expression, optional
+        A time scale for degradation that is not linear in time: any expression in t that rises from 0.
+    level_scale : LogScale or PowerScale, optional
+        The scale of the signal on which degradation adds up.
+    noise : float or None, optional
+        The standard deviation of a normal measurement error in each reading after the start. Give None to estimate it,
+        or leave it out for exact readings. It changes fits and simulated readings, but not the lifetime.
+    start_sd : float or str, optional
+        The standard deviation of a unit's true start about the start in the data. Give "noise" if the start was read
+        with the same measurement error as the other readings.
     """
 
     form: Model
@@ -70,9 +81,31 @@ class Process(Parameterised):
     def lifetime(
         self, threshold: ThresholdInput, method: str = "auto", *, samples: int = 100_000, rng: Random = None
     ) -> Lifetime:
-        """The law of the time at which the level first reaches the threshold, which is a number or a law.
+        """The distribution of the time at which the degradation first reaches the threshold.
 
-        `auto` takes the closed form if there is one, and otherwise inversion. `samples` and `rng` are for simulation.
+        Parameters
+        ----------
+        threshold : float or distribution
+            The degradation at which a unit fails, or its distribution from `symdeg.laws`.
+        method : str, default "auto"
+            The numerical method, such as "closed", "inversion", "lugannani-rice" or "simulation". The default takes the
+            most accurate method that the model has.
+        samples : int, default 100000
+            The number of units to draw, if the method is simulation.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        Lifetime
+            The lifetime distribution.
+
+        Examples
+        --------
+        >>> import symdeg as sd
+        >>> life = sd.GammaProcess(shape=2, rate=3).lifetime(10)
+        >>> print(f"{life.mean():.2f}")
+        15.25
         """
         values, form = required_values(self, "A lifetime", self.form.gauge_parameters()), self.form
         if method != "auto" and method not in form.methods:
@@ -109,7 +142,18 @@ class Process(Parameterised):
         return Simulation(*form.passages(values, batch, samples, guess, rng), samples)
 
     def mean_crossing(self, threshold: float) -> float:
-        """The time at which the mean degradation reaches the threshold. It is not the mean life, but often near it."""
+        """The time at which the mean degradation reaches the threshold.
+
+        Parameters
+        ----------
+        threshold : float
+            The degradation at which a unit fails.
+
+        Returns
+        -------
+        float
+            The time. It is often near the mean life, but is not the same.
+        """
         values, form = required_values(self, "The mean path", self.form.gauge_parameters()), self.form
         level = self._threshold(threshold)
         if "x" not in level.values:
@@ -124,7 +168,28 @@ class Process(Parameterised):
         return float(guess * np.exp(root[0]))
 
     def simulate(self, times: ArrayLike, units: int = 1, rng: Random = None) -> Paths:
-        """Paths of independent units, read at time 0 and at the given times."""
+        """Simulate a degradation test of independent units.
+
+        Parameters
+        ----------
+        times : array_like
+            The times of the readings, in increasing order. Each unit is also read at time 0.
+        units : int, default 1
+            The number of units.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        Paths
+            The simulated readings.
+
+        Examples
+        --------
+        >>> import symdeg as sd
+        >>> sd.GammaProcess(shape=2, rate=3).simulate([1, 2, 3], units=5, rng=1).n_units
+        5
+        """
         values, units, generator = (
             required_values(self, "Simulation"),
             positive_integer(units, "units"),
@@ -146,6 +211,7 @@ class Process(Parameterised):
 
     @property
     def formulas(self) -> Formulas:
+        """The model's formulas by name, as `derive` gives them."""
         names = [symbol.name for symbol in parameters(self.form)]
         return Formulas(repr(self), self.form.recipes(), self.values, names, bounds=partial(_bounds, self.form))
 
@@ -241,7 +307,26 @@ def _terms(process: Process, weight: Value) -> list[Parameterised]:
 
 
 def derive(model: object) -> Formulas:
-    """A model's formulas by name. Each is derived on first use; `.missing` says which it lacks, and why."""
+    """Derive a model's formulas in SymPy.
+
+    Parameters
+    ----------
+    model : Process, ShockModel or EmpiricalProcess
+        The model, whose parameters may be symbols. A fitted lifetime, a test plan and a policy have formulas too.
+
+    Returns
+    -------
+    Formulas
+        A mapping from names, such as "lifetime_cdf", to `Formula` objects. Each is derived when it is first used. The
+        attribute `missing` says which formulas the model lacks, and why.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> exponent = sd.derive(sd.GammaProcess())["laplace_exponent"]
+    >>> exponent.textbook
+    shape*log(1 + w/rate)
+    """
     if not isinstance(formulas := getattr(model, "formulas", None), Formulas):
         raise ModelError(
             f"derive takes a model, such as GammaProcess() or LevyProcess('a*log(1 + w/b)'), not {model!r:.60}."

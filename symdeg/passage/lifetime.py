@@ -43,10 +43,20 @@ def probabilities(p: ArrayLike) -> Array:
 
 
 class Lifetime(Picklable):
-    """A lifetime law, with the methods of a frozen `scipy.stats` distribution. Get one from `model.lifetime`.
+    """A lifetime distribution, with the methods of a frozen `scipy.stats` distribution.
 
-    `method` names the route in use. A result that misses that route's accuracy comes with an `AccuracyWarning`.
-    `time_unit` is that of the data, if they tell it; a time may then also be given as a duration.
+    Get one from the `lifetime` or `remaining_life` of a model, a fit or an analysis. One that comes from data also has
+    confidence intervals: see `FittedLifetime` and `PooledLifetime`. A result that misses the accuracy of its numerical
+    method comes with an `AccuracyWarning`.
+
+    Attributes
+    ----------
+    method : str
+        The numerical method in use.
+    notes : tuple of str
+        What a reader of the results should know, such as how far they extrapolate.
+    time_unit : str or None
+        The unit of time of the data, if they tell it. A time may then also be given as a duration.
     """
 
     time_unit: str | None = None
@@ -65,27 +75,108 @@ class Lifetime(Picklable):
         self.model, self.threshold, self.method, self.notes = model, threshold, route.name, notes
 
     def cdf(self, t: ArrayLike) -> FloatOrArray:
-        """The probability of failure by time t."""
+        """The probability of failure by time t, also called the unreliability.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities, in the shape of `t`.
+        """
         return np.exp(self._log("cdf", t, _TINY))
 
     def sf(self, t: ArrayLike) -> FloatOrArray:
-        """The probability of surviving time t."""
+        """The probability of surviving time t, also called the reliability.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities, in the shape of `t`.
+        """
         return np.exp(self._log("sf", t, _TINY))
 
     def pdf(self, t: ArrayLike) -> FloatOrArray:
+        """The probability density of the lifetime.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            The densities, in the shape of `t`.
+        """
         return np.exp(self._log("pdf", t, _TINY))
 
     def logcdf(self, t: ArrayLike) -> FloatOrArray:
+        """The logarithm of `cdf`, which stays accurate where the probability underflows.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            The natural logarithms, in the shape of `t`.
+        """
         return self._log("cdf", t)
 
     def logsf(self, t: ArrayLike) -> FloatOrArray:
+        """The logarithm of `sf`, which stays accurate where the probability underflows.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            The natural logarithms, in the shape of `t`.
+        """
         return self._log("sf", t)
 
     def logpdf(self, t: ArrayLike) -> FloatOrArray:
+        """The logarithm of `pdf`, which stays accurate where the density underflows.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            The natural logarithms, in the shape of `t`.
+        """
         return self._log("pdf", t)
 
     def hazard(self, t: ArrayLike) -> FloatOrArray:
-        """The failure rate among the survivors; infinite where none can survive."""
+        """The hazard: the failure rate among the units that have survived.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            The hazards, in the shape of `t`. The hazard is infinite where no unit can survive.
+        """
         density, survival = self._estimate("pdf", t), self._estimate("sf", t)
         gone = np.isneginf(survival.log)
         size = np.where(gone, 0.0, np.abs(survival.log))  # a difference of two large logarithms
@@ -97,14 +188,37 @@ class Lifetime(Picklable):
             return np.exp(log)[()]
 
     def cumulative_hazard(self, t: ArrayLike) -> FloatOrArray:
+        """The cumulative hazard, which is minus the logarithm of the reliability.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            The cumulative hazards, in the shape of `t`.
+        """
         return 0.0 - self.logsf(t)
 
     def error(self, t: ArrayLike, quantity: Quantity = "cdf") -> FloatOrArray:
-        """The route's own estimate of the relative error of "cdf", "sf" or "pdf".
+        """The numerical method's own estimate of its relative error.
 
-        It is a bound for inversion and quadrature, infinite if no digit is sure, and one standard error for simulation.
-        For a formula it is 0, unless the law is so narrow that rounding counts. It doesn't say how far an approximation
-        is from the truth: `verify` does.
+        It doesn't say how far an approximation is from the truth. Use `verify` for that.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The times.
+        quantity : {"cdf", "sf", "pdf"}, default "cdf"
+            The quantity whose error is wanted.
+
+        Returns
+        -------
+        float or ndarray
+            A bound for inversion and quadrature, which is infinite if no digit is sure, and one standard error for
+            simulation. For a closed formula it is 0, unless the distribution is so narrow that rounding counts.
         """
         if quantity not in ("cdf", "sf", "pdf"):
             raise ModelError(f"There is no error estimate for {quantity!r}. Ask for 'cdf', 'sf' or 'pdf'.")
@@ -113,28 +227,90 @@ class Lifetime(Picklable):
         return np.where(lost, np.inf, error)[()]
 
     def ppf(self, p: ArrayLike) -> FloatOrArray:
-        """The time by which a share p has failed: `ppf(0.1)` is the B10 life."""
+        """The time by which a fraction p of the units has failed. `ppf(0.1)` is the B10 life.
+
+        Parameters
+        ----------
+        p : float or array_like
+            The probabilities of failure.
+
+        Returns
+        -------
+        float or ndarray
+            The times, in the shape of `p`.
+        """
         return self._quantile("cdf", p)
 
     def isf(self, p: ArrayLike) -> FloatOrArray:
-        """The time that a share p survives."""
+        """The time that a fraction p of the units survives, also called the reliable life.
+
+        Parameters
+        ----------
+        p : float or array_like
+            The probabilities of survival.
+
+        Returns
+        -------
+        float or ndarray
+            The times, in the shape of `p`.
+        """
         return self._quantile("sf", p)
 
     def median(self) -> float:
+        """The median life.
+
+        Returns
+        -------
+        float
+            The time by which half of the units have failed.
+        """
         return float(self.ppf(0.5))
 
     def mean(self) -> float:
-        """The mean life. It is infinite if some units never fail, or if the tail is heavy enough."""
+        """The mean life, or mean time to failure (MTTF).
+
+        Returns
+        -------
+        float
+            The mean. It is infinite if some units never fail, or if the tail is heavy enough.
+        """
         return self._moment(1)
 
     def var(self) -> float:
+        """The variance of the lifetime.
+
+        Returns
+        -------
+        float
+            The variance, which may be infinite.
+        """
         return self._moment(2)
 
     def std(self) -> float:
+        """The standard deviation of the lifetime.
+
+        Returns
+        -------
+        float
+            The standard deviation, which may be infinite.
+        """
         return float(np.sqrt(self.var()))
 
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Random = None) -> FloatOrArray:
-        """Random lifetimes."""
+        """Draw random lifetimes.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. By default it is one number.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        float or ndarray
+            The lifetimes.
+        """
         return self.isf(1 - generator_of(rng).random(shape_of(size)))
 
     def _raw(self, quantity: Quantity, times: Array) -> Estimate:

@@ -78,7 +78,24 @@ def _band(fit: Fit, unit: int, level: float) -> tuple[Array, Array]:
 def paths(
     source: Paths | Fit, threshold: DataThreshold | None = None, ax: "Axes | None" = None, *, level: float = 0.9
 ) -> "Axes":
-    """Each unit's readings and the threshold; for a fit, also the band that holds that share of the model's units."""
+    """Plot each unit's readings against time, with the threshold.
+
+    Parameters
+    ----------
+    source : Paths or Fit
+        The readings. A fit adds the band that its model predicts.
+    threshold : float, str or distribution, optional
+        The failure threshold.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    level : float, default 0.9
+        The fraction of the model's units that the band holds.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     _require(source.paths if isinstance(source, Fit) else source, Paths, "Paths, or a fit to them", level)
     data = source.readings if isinstance(source, Fit) else source
     ax, steps = _axes(ax, data.names["time"], data.names["value"]), data.steps
@@ -123,8 +140,25 @@ def paths(
 def lifetime(
     life: Lifetime, ax: "Axes | None" = None, *, level: float = 0.9, method: str = "auto", rng: Random = 0
 ) -> "Axes":
-    """The share that has failed by each time. One from data also gets its interval at each share, and the observed
-    failures.
+    """Plot the fraction that has failed by each time.
+
+    Parameters
+    ----------
+    life : Lifetime
+        The lifetime. One that comes from data also gets a confidence band and the observed failures.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    level : float, default 0.9
+        The confidence level of the band.
+    method : str, default "auto"
+        The method of the confidence intervals.
+    rng : int or numpy.random.Generator, default 0
+        The seed or generator of the random numbers.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     _require(life, Lifetime, "a lifetime, such as fit.lifetime(10)", level)
     data = life.paths if isinstance(life, PooledLifetime) else getattr(getattr(life, "fit", life.model), "paths", None)
@@ -191,7 +225,22 @@ def _require_table(table: object, column: str, wanted: str) -> None:
 
 
 def backtest(table: "pd.DataFrame", ax: "Axes | None" = None, *, time: str = "time") -> "Axes":
-    """Each unit's forecast time, with its interval, against the time that was observed."""
+    """Plot each unit's forecast time, with its prediction interval, against the time that was observed.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `symdeg.backtest`, or `Analysis.backtest`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    time : str, default "time"
+        The word for time in the labels of the axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     _require_table(table, "outcome", "analysis.backtest")
     ax = _axes(ax, f"observed {time}", f"forecast {time}")
     styles = {"within": (_BLUE, "o"), "earlier": (_RED, "o"), "later": (_STRESSES[2], "o"), "not yet": (_GREY, ">")}
@@ -216,7 +265,22 @@ def backtest(table: "pd.DataFrame", ax: "Axes | None" = None, *, time: str = "ti
 
 
 def fleet(table: "pd.DataFrame", ax: "Axes | None" = None, *, time: str = "time") -> "Axes":
-    """The remaining useful life of the 20 most urgent units that still work, from `analysis.predict`."""
+    """Plot the remaining useful life of the 20 most urgent units that still work.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `Analysis.predict`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    time : str, default "time"
+        The word for time in the label of the axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     _require_table(table, "p_fail", "the table of analysis.predict")
     rows, ax = table[table["flag"] != "failed"].head(20), _axes(ax, f"{time} left", "unit")
     places, colours = np.arange(len(rows)), np.where(rows["flag"] == "", _BLUE, _RED)
@@ -231,7 +295,20 @@ def fleet(table: "pd.DataFrame", ax: "Axes | None" = None, *, time: str = "time"
 
 
 def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
-    """Each step's normal score against time."""
+    """Plot the normal score of each increment against time.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     _require(fit, Fit, "a fit")
     ax, stride = _axes(ax, fit.readings.names["time"], "normal score"), 1 + 2 * (len(fit.steps) // _MAX_POINTS)
     ax.axhspan(-1.96, 1.96, color=_BLUE, alpha=0.1, linewidth=0)
@@ -248,8 +325,23 @@ def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
 
 
 def route_errors(model: Any, threshold: DataThreshold, ax: "Axes | None" = None, *, points: int = 15) -> "Axes":
-    """Each route's relative error in the smaller tail, against the mpmath reference, from 1e-9 failed to 1e-9
-    surviving.
+    """Plot each numerical method's relative error in the smaller tail, against the mpmath reference.
+
+    Parameters
+    ----------
+    model : Process
+        A model with numbers, such as `fit.model`.
+    threshold : float or distribution
+        The degradation at which a unit fails.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    points : int, default 15
+        The number of times, which run from a probability of failure of 1e-9 to a reliability of 1e-9.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     from scipy.special import ndtr
 
@@ -281,7 +373,20 @@ def route_errors(model: Any, threshold: DataThreshold, ax: "Axes | None" = None,
 
 
 def burn_in(policy: Any, ax: "Axes | None" = None) -> "Axes":
-    """The least cost for each burn-in time."""
+    """Plot the least expected cost for each burn-in time.
+
+    Parameters
+    ----------
+    policy : Policy
+        The result of `symdeg.burn_in`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     ax = _axes(ax, "burn-in time" if policy.fit is None else policy.fit.readings.names["time"], "expected cost")
     ax.plot(policy.by_time.index, policy.by_time["cost"], ".-", color=_BLUE, label="best for that time")
     ax.plot(policy.time, policy.cost, "o", color=_RED, label="this policy")
@@ -291,7 +396,22 @@ def burn_in(policy: Any, ax: "Axes | None" = None) -> "Axes":
 
 
 def budget(plan: Any, ax: "Axes | None" = None, *, budgets: ArrayLike | None = None) -> "Axes":
-    """The variance of the best plan for each budget."""
+    """Plot the variance that the best test plan reaches for each budget.
+
+    Parameters
+    ----------
+    plan : Plan
+        The result of `plan_test`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    budgets : array_like, optional
+        The budgets. By default they run from half of the plan's to twice it.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     ax, table = _axes(ax, "budget", "variance of the quantile"), plan.by_budget(budgets)
     ax.plot(table.reset_index()["budget"], table["variance"], ".-", color=_BLUE, label="best plan")
     ax.plot(plan.budget, plan.variance, "o", color=_RED, label="this plan")

@@ -38,10 +38,25 @@ class Domain(NamedTuple):
 
 
 class Formula(Picklable):
-    """Call it with its symbols as keywords. Those that the model gives a value may be left out.
+    """A formula that can be evaluated, printed, checked and exported. `derive` gives those of a model.
 
-    A vector or a matrix takes the last axes of the result. An equation gives its left side less its right.
-    `derive` gives a model's formulas, and `Formula("area", "pi*r**2")` makes one of text or a SymPy expression.
+    Parameters
+    ----------
+    name : str
+        The formula's name, which an exported function takes too.
+    derivation : str or SymPy expression
+        The expression, as in `Formula("area", "pi*r**2")`.
+    values : dict, optional
+        Numbers for some of its symbols.
+    parameters : list of str, optional
+        The names of the model's parameters, which a call accepts even if the expression lacks them.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> cdf = sd.derive(sd.GammaProcess())["lifetime_cdf"]
+    >>> print(f"{cdf(t=1, x=1, shape=1, rate=2):.5f}")
+    0.13534
     """
 
     def __init__(
@@ -105,7 +120,11 @@ class Formula(Picklable):
     def standard(self) -> sp.Basic:
         """The expression in SymPy's own functions, for `simplify`, `equals` and `lambdify`.
 
-        It is the same function as `expr`, but in doubles it may overflow or cancel where a call of the formula doesn't.
+        Returns
+        -------
+        SymPy expression
+            The same function as `expr`. In double precision it may overflow or cancel where a call of the formula
+            doesn't.
         """
         with EVALUATING:
             return standard(self.expr)
@@ -115,30 +134,44 @@ class Formula(Picklable):
 
         Parameters
         ----------
-        names
-            Your own letters, such as ``{"shape": "alpha", "rate": "u_0"}``. One with a backslash is taken as LaTeX.
+        names : dict, optional
+            Your own letters, such as `{"shape": "alpha", "rate": "u_0"}`. One with a backslash is taken as LaTeX.
+
+        Returns
+        -------
+        str
+            The LaTeX, without dollar signs.
         """
         return latex(self.textbook, self._letters(names))
 
     def notation(self, names: Mapping[str, str] | None = None) -> dict[str, str]:
-        """The table of symbols for `latex`: what each letter, in LaTeX, stands for.
+        """The table of symbols that goes with `latex`.
 
         Parameters
         ----------
-        names
-            As for `latex`.
+        names : dict, optional
+            Your own letters, as for `latex`.
+
+        Returns
+        -------
+        dict
+            What each letter, in LaTeX, stands for.
         """
         return {entry.letter: entry.meaning for entry in display.table([self.textbook], self._letters(names))}
 
     def code(self, language: str) -> str:
-        """The source of a function of this name that stands alone, in the stable form, with values to check it by.
-
-        Its arguments are those of t, x, dt and w that it has, and then the parameters that the model leaves open.
+        """Write the formula as a function in another language, in the form that keeps the far tails accurate.
 
         Parameters
         ----------
-        language
-            "r", "matlab" (which Octave runs too), "c" or "python".
+        language : {"r", "matlab", "c", "python"}
+            The language. Octave runs the MATLAB code too.
+
+        Returns
+        -------
+        str
+            The source of a function that has the formula's name and needs nothing of symdeg, with values to check it
+            by. Its arguments are those of t, x, dt and w that it has, and then the parameters that have no number.
         """
         return program([self], language)
 
@@ -158,14 +191,50 @@ class Formula(Picklable):
         return letters([*self.parameters, *display.names_in([self.derivation.expr, *pages.sums(self)])], names)
 
     def __call__(self, /, **values: Any) -> FloatOrArray:
+        """Evaluate the formula in NumPy.
+
+        Parameters
+        ----------
+        **values : float or array_like
+            A value for each symbol. Arrays broadcast. Those that the model gives a number may be left out.
+
+        Returns
+        -------
+        float or ndarray
+            The values. A vector or a matrix takes the last axes. An equation gives its left side minus its right.
+        """
         return self._array(self._entries, values)
 
     def log(self, /, **values: Any) -> FloatOrArray:
-        """The logarithm, which stays right where the value itself underflows."""
+        """Evaluate the logarithm of the formula, which stays accurate where the value itself underflows.
+
+        Parameters
+        ----------
+        **values : float or array_like
+            A value for each symbol, as in a call of the formula.
+
+        Returns
+        -------
+        float or ndarray
+            The natural logarithms.
+        """
         return self._array([sp.log(entry, evaluate=False) for entry in self._entries], values)
 
     def precise(self, /, digits: int = 50, **values: Any) -> Real:
-        """The same formula in mpmath, at one point. Give a value as text if a double can't hold it."""
+        """Evaluate the formula in mpmath, at one point.
+
+        Parameters
+        ----------
+        digits : int, default 50
+            The number of significant digits, at most 10000.
+        **values : float or str
+            A value for each symbol. Give it as text if a double can't hold it.
+
+        Returns
+        -------
+        mpmath number or matrix
+            The value.
+        """
         if not isinstance(digits, numbers.Integral) or not 1 <= digits <= 10_000:
             raise ModelError(f"digits is {digits!r}. Give a whole number from 1 to 10000.")
         at = self._complete(values)
@@ -181,14 +250,19 @@ class Formula(Picklable):
         return np.array(found, dtype=object).reshape(self._shape) if self._shape else found[0]
 
     def limit(self, /, **values: float) -> "Formula":
-        """The formula as each named symbol goes to its value, in turn, with the step and its check.
+        """The limit of the formula as each named symbol goes to its value, in turn.
 
         A call of the formula takes such a limit by itself, wherever the expression is 0/0.
 
         Parameters
         ----------
-        **values
+        **values : float
             A finite number for each symbol, as in `limit(p=2)`.
+
+        Returns
+        -------
+        Formula
+            The limit, with its derivation and its check.
         """
         derivation = self.derivation
         for name, value in values.items():

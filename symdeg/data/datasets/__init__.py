@@ -24,7 +24,19 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Dataset:
-    """A bundled data set: `load()` gives its `Paths`, and `threshold` is the level at which a unit usually fails."""
+    """An entry of `CATALOG`, which describes a bundled data set.
+
+    Attributes
+    ----------
+    description, credit : str
+        What was measured, and by whom.
+    threshold : float
+        The level at which a unit is usually taken to fail.
+    time_unit, level_unit : str
+        The units of the times and of the readings.
+    load : callable
+        The function that gives the data as `Paths`.
+    """
 
     description: str
     credit: str
@@ -46,33 +58,53 @@ def _paths(rows: list[list[str]], *notes: str) -> Paths:
 
 
 def laser() -> Paths:
-    """Percent increase in the operating current of 15 GaAs lasers, every 250 hours. They fail at 10.
+    """The percent increase in the operating current of 15 GaAs lasers, read every 250 hours. They fail at 10.
 
     From Meeker and Escobar (1998), as printed in Morita (2017), Table 38.
+
+    Returns
+    -------
+    Paths
+        The readings.
     """
     return _paths(_rows("laser"))
 
 
 def wheels() -> Paths:
-    """Wear of train wheels in mm, every 50 thousand km. They fail at 77.
+    """The wear of train wheels in mm, read every 50 thousand km. They fail at 77.
 
     From Freitas et al. (2009), as printed in Morita (2017), Table 39.
+
+    Returns
+    -------
+    Paths
+        The readings.
     """
     return _paths(_rows("wheels"))
 
 
 def alloy_crack() -> Paths:
-    """Length in inches of fatigue cracks in an alloy, from a notch of 0.9, by thousand cycles. They fail at 1.6.
+    """The length in inches of fatigue cracks in an alloy, from a notch of 0.9, by thousand cycles. They fail at 1.6.
 
     From Hudak et al. (1978), as printed in Morita (2017), Table 40.
+
+    Returns
+    -------
+    Paths
+        The readings.
     """
     return _paths(_rows("alloy_crack"))
 
 
 def terminal_crack() -> Paths:
-    """Growth in mm of cracks in 10 terminals of an electronic device, by thousand cycles. They fail at 0.4.
+    """The growth in mm of cracks in 10 terminals of an electronic device, by thousand cycles. They fail at 0.4.
 
     From Rodríguez-Picón et al. (2017), as printed in Serri, section 4.2.
+
+    Returns
+    -------
+    Paths
+        The readings.
     """
     return _paths(_rows("terminal_crack"))
 
@@ -80,8 +112,18 @@ def terminal_crack() -> Paths:
 def laser_batch(*, repaired: bool = False) -> Paths:
     """200 simulated lasers, some weak and some normal (see `laser_batch_groups`). They fail at 10.
 
-    Simulated by Morita (2017), Table 41. As printed, unit 121 falls from 3.92 at 1750 hours to 3.36 at 2000,
-    which her increasing process can't do. `repaired` reads the 3.92 as 2.92.
+    Simulated by Morita (2017), Table 41. As printed, unit 121 falls from 3.92 at 1750 hours to 3.36 at 2000, which her
+    increasing process can't do.
+
+    Parameters
+    ----------
+    repaired : bool, default False
+        Whether to read that 3.92 as 2.92.
+
+    Returns
+    -------
+    Paths
+        The readings.
     """
     rows = _rows("laser_batch")
     if not repaired:
@@ -91,7 +133,13 @@ def laser_batch(*, repaired: bool = False) -> Paths:
 
 
 def laser_batch_groups() -> dict[int, str]:
-    """The true group, "weak" or "normal", of each unit of `laser_batch`, in the order of its `units`."""
+    """The true group of each unit of `laser_batch`.
+
+    Returns
+    -------
+    dict
+        "weak" or "normal" by unit, in the order of the batch's `units`.
+    """
     return dict(sorted({int(row[0]): row[3] for row in _rows("laser_batch")[1:]}.items()))
 
 

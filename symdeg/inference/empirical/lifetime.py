@@ -42,7 +42,7 @@ def ks_distance(shares: Array, size: int, last: float = 0.0) -> float:
 
 
 class EmpiricalLifetime(Lifetime):
-    """A lifetime that knows the steps that it came from."""
+    """A `Lifetime` from `EmpiricalProcess.lifetime`, which also has confidence intervals and a test of fit."""
 
     paths: Paths
     sample: Sample
@@ -60,9 +60,29 @@ class EmpiricalLifetime(Lifetime):
         *,
         replications: int = 1000,
     ) -> Interval:
-        """(low, high) for "ppf", "isf", "cdf" or "sf" at one point or an array of them, or for the "mean".
+        """A bootstrap confidence interval. Whole units are resampled, since a unit's increments may be dependent.
 
-        Whole units are resampled, since a unit's steps may be dependent. `side` is "both", "lower" or "upper".
+        Parameters
+        ----------
+        quantity : {"ppf", "isf", "cdf", "sf", "mean"}
+            The quantity, named as the method that gives its estimate.
+        at : float or array_like, optional
+            The probabilities, for "ppf" and "isf", or the times, for "cdf" and "sf".
+        level : float, default 0.9
+            The confidence level.
+        method : {"auto", "unit-bootstrap"}, default "auto"
+            There is one method, which both words name.
+        side : {"both", "lower", "upper"}, default "both"
+            Whether to give a two-sided interval or a one-sided bound.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+        replications : int, default 1000
+            The number of resamples.
+
+        Returns
+        -------
+        Interval
+            The pair (low, high). For an array of points it is a band that holds point by point.
         """
         if quantity not in ("ppf", "isf", "cdf", "sf", "mean"):
             raise ModelError(f"There is no interval for {quantity!r}. Ask for 'ppf', 'isf', 'cdf', 'sf' or 'mean'.")
@@ -127,10 +147,15 @@ class EmpiricalLifetime(Lifetime):
         return found.reshape(points.size, rows)
 
     def ks_test(self) -> KSTest:
-        """The distance between this law and the units' interpolated crossing times (Qin 2017, Table 3.5).
+        """The Kolmogorov-Smirnov test of this distribution against the times at which the units crossed the threshold.
 
-        If some units never crossed, it is taken up to the last time when every fate is known, and the p-value
-        is that of the distance over that range. The law comes from the same units, which makes the test lenient.
+        If some units never crossed, the distance is taken up to the earliest of their last readings, and the p-value is
+        that of the distance over that range. The distribution comes from the same units, which makes the test lenient.
+
+        Returns
+        -------
+        named tuple
+            The `statistic`, its `p_value`, the `critical_value` at 5%, and the sample size `n`.
         """
         from scipy import stats
 

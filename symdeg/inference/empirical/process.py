@@ -34,7 +34,13 @@ METHODS = ("saddlepoint", "saddlepoint2", "lugannani-rice", "birnbaum-saunders",
 
 
 class EmpiricalProcess:
-    """Degradation with independent steps like those in the paths, whatever their law. The steps may be uneven."""
+    """Degradation with no parametric model: independent increments that are distributed like the observed ones.
+
+    Parameters
+    ----------
+    paths : Paths
+        The readings, with at least five increments and at one stress. They may be unevenly spaced.
+    """
 
     def __init__(self, paths: Paths) -> None:
         if not isinstance(paths, Paths):
@@ -55,10 +61,26 @@ class EmpiricalProcess:
     def lifetime(
         self, threshold: DataThreshold, method: str = "auto", *, samples: int = 100_000, rng: Random = None
     ) -> EmpiricalLifetime:
-        """The lifetime to a level in the data's units, a share of the start such as "80%", or a law of levels.
+        """The lifetime distribution of new units.
 
-        `auto` takes "lugannani-rice", or "saddlepoint2" where a few large steps decide the failure, or "simulation" if
-        the signal dips. "saddlepoint" is Qin's first order. `samples` and `rng` are for simulation.
+        Parameters
+        ----------
+        threshold : float, str or distribution
+            The failure threshold: a level in the units of the data, a percentage of the start such as "80%", or a
+            distribution of levels from `symdeg.laws`.
+        method : str, default "auto"
+            The default takes "lugannani-rice", or "saddlepoint2" where a few large increments decide the failure, or
+            "simulation" if the signal dips. There are also "birnbaum-saunders" and "saddlepoint", which is of the first
+            order.
+        samples : int, default 100000
+            The number of units to draw, if the method is simulation.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        EmpiricalLifetime
+            The distribution, with `conf_int` and `ks_test`.
         """
         wear = wear_threshold(self.paths, threshold)
         level = Threshold(wear, {})
@@ -123,8 +145,21 @@ class EmpiricalProcess:
         return resampling.increments(self._dy, self._dt, self._mean, self._variance, lengths, generator_of(rng))
 
     def simulate(self, times: ArrayLike, units: int = 1, rng: Random = None) -> Paths:
-        """Paths of degradation from 0, read at any times. Steps are drawn with replacement, and added up or split to
-        fit.
+        """Simulate paths of degradation from 0. Increments are drawn with replacement, and added up or split to fit.
+
+        Parameters
+        ----------
+        times : array_like
+            The times of the readings, in increasing order.
+        units : int, default 1
+            The number of units.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        Paths
+            The simulated readings.
         """
         grid, units = reading_times(times, self.paths.time_unit), positive_integer(units, "units")
         wear = np.cumsum(self._increments(np.tile(np.diff(grid), (units, 1)), rng), axis=1)
@@ -143,9 +178,33 @@ class EmpiricalProcess:
         method: str = "auto",
         rng: Random = None,
     ) -> Array:
-        """The estimate of `ppf(p)` from each of many simulated tests, whose readings are `spacing` apart in time.
+        """Estimate a quantile of the lifetime from each of many resampled tests.
 
-        The spacing may be coarser or finer than the data's. It changes the spread, not what is estimated.
+        Parameters
+        ----------
+        threshold : float, str or distribution
+            The failure threshold: a level in the units of the data, a percentage of the start such as "80%", or a
+            distribution of levels from `symdeg.laws`.
+        p : float
+            The probability of failure, such as 0.1 for the B10 life.
+        units : int
+            The number of units in each test.
+        inspections : int
+            The number of readings of each unit after its start.
+        spacing : float
+            The time between readings. It may be longer or shorter than in the data, which changes the spread of the
+            estimates but not what is estimated.
+        replications : int, default 1000
+            The number of tests.
+        method : str, default "auto"
+            The numerical method, as in `lifetime`.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        ndarray
+            The estimate from each test.
         """
         spacing = in_time_unit(spacing, self.paths.time_unit, "spacing")
         if not (is_number(spacing) and 0 < spacing < np.inf):
@@ -174,9 +233,20 @@ class EmpiricalProcess:
         return np.concatenate(found)
 
     def ks_test(self, model: object) -> KSTest:
-        """The distance between the steps and their law under a model or a fit (Qin 2017, Table 4.4).
+        """The Kolmogorov-Smirnov test of the increments against their distribution under a model.
 
-        The p-value is Kolmogorov's limit for a law that is known. For one fitted to these steps it is too high.
+        The p-value is Kolmogorov's limit for a known distribution, so it is too high for one fitted to these
+        increments.
+
+        Parameters
+        ----------
+        model : Fit or Process
+            A fit, or a model with numbers, whose units are alike.
+
+        Returns
+        -------
+        named tuple
+            The `statistic`, its `p_value`, the `critical_value` at 5%, and the sample size `n`.
         """
         process = model.model if isinstance(model, BaseFit) else model
         if not isinstance(process, Process):
@@ -190,6 +260,7 @@ class EmpiricalProcess:
 
     @property
     def formulas(self) -> Formulas:
+        """The saddlepoint formulas, as `derive` gives them."""
         values = {"mean": self._mean, "variance": self._variance}
         return Formulas(repr(self), formulas.recipes(), values, list(values))
 

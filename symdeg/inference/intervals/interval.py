@@ -8,7 +8,21 @@ from symdeg.numeric import FloatOrArray
 
 
 class Interval(tuple[FloatOrArray, FloatOrArray]):
-    """(low, high), as numbers or as arrays. Of a one-sided interval, the open end is the end of the range."""
+    """A confidence interval: the pair (low, high), as numbers or as arrays.
+
+    The open end of a one-sided interval is the end of the quantity's range.
+
+    Attributes
+    ----------
+    estimate : float or ndarray
+        The point estimate.
+    method : str
+        The method that gave the interval.
+    level : float
+        The confidence level.
+    side : str
+        "both", "lower" or "upper".
+    """
 
     estimate: FloatOrArray
     method: str
@@ -27,10 +41,12 @@ class Interval(tuple[FloatOrArray, FloatOrArray]):
 
     @property
     def low(self) -> FloatOrArray:
+        """The lower confidence limit."""
         return self[0]
 
     @property
     def high(self) -> FloatOrArray:
+        """The upper confidence limit."""
         return self[1]
 
     def __repr__(self) -> str:

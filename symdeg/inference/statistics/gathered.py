@@ -42,10 +42,22 @@ def _summed(lengths: Array, rises: Array) -> Sums:
 
 
 class Statistics:
-    """The sums that plain gamma, IG and Wiener fits need. Give them to `fit` in place of the paths.
+    """The sufficient statistics of plain gamma, inverse Gaussian and Wiener fits, for data too large for memory.
 
-    Gather them from `Paths`, or by `from_increments` or `read`, and merge them with `+` or `sum`. The units of two
-    parts count as different units.
+    Give them to `fit` in place of the readings. Merge parts with `+` or `sum`. The units of two parts count as
+    different units.
+
+    Parameters
+    ----------
+    paths : Paths
+        The readings to summarise. To start from a file or from arrays, use `read` or `from_increments`.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> part = sd.Statistics(sd.datasets.laser())
+    >>> (part + part).n_units
+    30
     """
 
     sums: Sums
@@ -72,10 +84,22 @@ class Statistics:
 
     @classmethod
     def from_increments(cls, dt: ArrayLike, dy: ArrayLike, *, units: int | None = None) -> "Statistics":
-        """From the lengths `dt` of steps, and the degradation `dy` in each. Thresholds are then amounts of degradation.
+        """Gather the statistics from arrays of increments. Thresholds are then amounts of degradation.
 
-        `dy` is a vector for one unit, or has a row for each unit, unless `units` says how many units begin in it: 0 for
-        steps that continue those of another part. `dt` is a number, a value for each column, or one for each step.
+        Parameters
+        ----------
+        dt : float or array_like
+            The times between readings: one number, one for each column of `dy`, or one for each increment.
+        dy : array_like
+            The increments of degradation: a vector for one unit, or a row for each unit.
+        units : int, optional
+            The number of units that begin in these arrays, if that is not the number of rows. Give 0 for increments
+            that continue the units of another part.
+
+        Returns
+        -------
+        Statistics
+            The statistics.
         """
         lengths, rises = _array(dt, "dt"), _array(dy, "dy")
         if rises.ndim not in (1, 2) or not rises.size:
@@ -98,9 +122,22 @@ class Statistics:
 
     @classmethod
     def read(cls, source: object, rows: int = 500_000, **options: Any) -> "Statistics":
-        """From a long CSV or Parquet file, `rows` rows at a time. The options are those of `symdeg.read`.
+        """Gather the statistics from a file, a chunk at a time.
 
-        Units may be interleaved, and may span chunks, but each unit's rows must be in time order.
+        Parameters
+        ----------
+        source : str or path
+            A CSV or Parquet table with one row for each reading. Units may be interleaved and may span chunks, but each
+            unit's rows must be in time order.
+        rows : int, default 500000
+            The number of rows in a chunk.
+        **options
+            The options of `symdeg.read`.
+
+        Returns
+        -------
+        Statistics
+            The statistics.
         """
         chunks, sums, stress, active = read_chunks(source, rows, **options), None, None, set[int]()
         for steps in chunks:
@@ -140,27 +177,41 @@ class Statistics:
 
     @property
     def n_units(self) -> int:
+        """The number of units."""
         return self.starts.size
 
     @property
     def n_steps(self) -> int:
+        """The number of increments."""
         return len(self.sums)
 
     @property
     def starts(self) -> np.ndarray:
+        """Each unit's starting level."""
         return self.origin.starts
 
     @property
     def direction(self) -> str:
+        """Whether the signal is "rising" or "falling"."""
         return "falling" if self.origin.falling else "rising"
 
     @property
     def transform(self) -> str | None:
+        """The transform of the signal: "log" or None."""
         return "log" if self.origin.log else None
 
     def distances(self, threshold: float | str) -> np.ndarray:
-        """Each unit's degradation to failure, for a level in the readings' units or a share of the start such as
-        "80%".
+        """The degradation that each unit needs to fail.
+
+        Parameters
+        ----------
+        threshold : float or str
+            The failure threshold: a level in the units of the data, or a percentage of the start such as "80%".
+
+        Returns
+        -------
+        ndarray
+            One number for each unit.
         """
         return self.origin.wear(failure_levels(threshold, self.labels, self.origin), self.starts)
 

@@ -98,7 +98,17 @@ def jump_family(law: LawFamily) -> RandomJumps:
 
 
 class CompoundPoissonProcess(LevyProcess):
-    """Shocks arrive at a constant rate, and each adds a jump: a number, or a draw from a law on positive values."""
+    """Degradation by shocks that arrive at a constant rate, each of which adds a jump.
+
+    Parameters
+    ----------
+    rate : float, str or distribution, optional
+        The mean number of shocks per unit of time.
+    jumps : float, str or distribution, optional
+        The size of every jump, or the distribution of the sizes, which must be positive.
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
+    """
 
     def __init__(self, rate: Value = None, jumps: Value = None, **parts: Unpack[Parts]) -> None:
         if not isinstance(jumps, Law):

@@ -14,7 +14,27 @@ GAMMA = Family("GammaProcess", (SHAPE, RATE), marginal=laws.Gamma.family(SHAPE.s
 
 
 class GammaProcess(LevyProcess):
-    """Z(t) ~ Gamma(shape t, rate): degradation by countless small jumps, with mean shape / rate per unit of time."""
+    """The gamma process: degradation that only rises, by many small jumps. Z(t) ~ Gamma(shape t, rate).
+
+    The mean degradation per unit of time is shape / rate.
+
+    Parameters
+    ----------
+    shape : float, str or distribution, optional
+        The shape parameter per unit of time.
+    rate : float, str or distribution, optional
+        The rate parameter, which is 1 / scale.
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> print(f"{sd.GammaProcess(shape=2, rate=3).mean_crossing(10):.1f}")
+    15.0
+    >>> list(sd.GammaProcess(rate=sd.laws.Gamma()).params)  # each unit has its own rate
+    ['shape', 'rate_shape', 'rate_rate']
+    """
 
     def __init__(self, shape: Value = None, rate: Value = None, **parts: Unpack[Parts]) -> None:
         self._member(GAMMA, [shape, rate], parts)

@@ -148,8 +148,18 @@ GENERALIZED_INVERSE_GAUSSIAN = _GeneralizedInverseGaussian(
 class GeneralizedInverseGaussianProcess(LevyProcess):
     """The Lévy process for which Z(1) has a density proportional to z**(order - 1) exp(-(chi / z + psi z) / 2).
 
-    The order -1/2 gives an inverse Gaussian process, and a small `chi` with a positive order a gamma process. At other
-    times Z(t) has no density of this kind, so the family depends on the unit of time.
+    At other times Z(t) has no density of this kind, so the family depends on the unit of time.
+
+    Parameters
+    ----------
+    order : float, str or distribution, optional
+        The order of the Bessel function. An order of -1/2 gives an inverse Gaussian process.
+    chi : float, str or distribution, optional
+        The coefficient of 1 / z. A small value with a positive order approaches a gamma process.
+    psi : float, str or distribution, optional
+        The coefficient of z.
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
     """
 
     def __init__(self, order: Value = None, chi: Value = None, psi: Value = None, **parts: Unpack[Parts]) -> None:

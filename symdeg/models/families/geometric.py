@@ -46,10 +46,21 @@ class GeometricScale(LevelScale):
 
 
 class GeometricBrownianProcess(LevyProcess):
-    """dX = drift X dt + sigma X dW, from X(0) = start. Thresholds and simulated paths are levels of X.
+    """Geometric Brownian motion: dX = drift X dt + sigma X dW. Thresholds and simulated paths are levels of X.
 
-    By Itô's lemma log(X / start) is a Wiener process with drift `drift - sigma²/2`. That is the Z(t) of the transforms,
-    and what a measurement error adds to.
+    By Itô's lemma, log(X / start) is a Wiener process with the drift `drift - sigma²/2`. That logarithm is the Z(t) of
+    the derived transforms, and a measurement error adds to it.
+
+    Parameters
+    ----------
+    drift : float or str, optional
+        The relative growth per unit of time.
+    sigma : float or str, optional
+        The volatility.
+    start : float, default 1
+        The level X(0).
+    **parts
+        `clock`, `noise` and `start_sd`, as described under `Process`.
     """
 
     def __init__(self, drift: Value = None, sigma: Value = None, start: Value = 1.0, **parts: Unpack[Parts]) -> None:

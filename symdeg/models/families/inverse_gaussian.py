@@ -16,7 +16,18 @@ INVERSE_GAUSSIAN = Family(
 
 
 class InverseGaussianProcess(LevyProcess):
-    """Z(t) ~ IG(mean t, shape t²). The η of Morita (2017) is shape / mean²."""
+    """The inverse Gaussian (IG) process: degradation that only rises. Z(t) ~ IG(mean t, shape t²).
+
+    Parameters
+    ----------
+    mean : float, str or distribution, optional
+        The mean degradation per unit of time.
+    shape : float, str or distribution, optional
+        The shape parameter. The variance per unit of time is mean³ / shape, and the η of Morita (2017) is shape /
+        mean².
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
+    """
 
     def __init__(self, mean: Value = None, shape: Value = None, **parts: Unpack[Parts]) -> None:
         self._member(INVERSE_GAUSSIAN, [mean, shape], parts)

@@ -29,14 +29,38 @@ TEMPERED = Family("TemperedStableProcess", (INDEX, SCALE, RATE), levy_density=_J
 
 
 class StableProcess(LevyProcess):
-    """Exponent scale w**index, for an index between 0 and 1. Its jumps are so heavy-tailed that Z(t) has no mean."""
+    """The positive stable process, whose Laplace exponent is scale w**index.
+
+    Its jumps are so heavy-tailed that Z(t) has no mean.
+
+    Parameters
+    ----------
+    index : float, str or distribution, optional
+        The index of stability, between 0 and 1.
+    scale : float, str or distribution, optional
+        The factor of the exponent.
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
+    """
 
     def __init__(self, index: Value = None, scale: Value = None, **parts: Unpack[Parts]) -> None:
         self._member(STABLE, [index, scale], parts)
 
 
 class TemperedStableProcess(LevyProcess):
-    """Exponent scale ((rate + w)**index - rate**index): the stable jumps, thinned by exp(-rate x)."""
+    """The tempered stable process, whose Laplace exponent is scale ((rate + w)**index - rate**index).
+
+    Parameters
+    ----------
+    index : float, str or distribution, optional
+        The index of stability, between 0 and 1.
+    scale : float, str or distribution, optional
+        The factor of the exponent.
+    rate : float, str or distribution, optional
+        The tempering: the stable process's jumps of size x are thinned by exp(-rate x).
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
+    """
 
     def __init__(self, index: Value = None, scale: Value = None, rate: Value = None, **parts: Unpack[Parts]) -> None:
         self._member(TEMPERED, [index, scale, rate], parts)

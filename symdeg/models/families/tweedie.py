@@ -81,11 +81,22 @@ TWEEDIE = _Tweedie("TweedieProcess", (MEAN, DISPERSION, POWER), levy_density=_JU
 
 
 class TweedieProcess(LevyProcess):
-    """Z(t) has the mean `mean` t and the variance `dispersion` `mean`**`power` t.
+    """The Tweedie process, whose variance is a power of its mean.
 
     The powers 0, 1, 2 and 3 give the Wiener, Poisson, gamma and inverse Gaussian processes, with their closed forms,
     and the model then prints as that process. Between 1 and 2 it is a compound Poisson process with gamma jumps, and
-    above 2 a tempered stable process. Leave `power` out to let the data choose among them.
+    above 2 it is a tempered stable process.
+
+    Parameters
+    ----------
+    mean : float, str or distribution, optional
+        The mean degradation per unit of time.
+    dispersion : float, str or distribution, optional
+        The variance per unit of time is `dispersion * mean**power`.
+    power : float or str, optional
+        The power. Leave it out to let the data choose among the processes.
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
     """
 
     def __init__(

@@ -19,9 +19,18 @@ WIENER = Family(
 
 
 class WienerProcess(LevyProcess):
-    """Z(t) ~ Normal(drift t, sigma² t). It can fall, and its lifetime is the first passage.
+    """The Wiener process: degradation that drifts, and can rise and fall. Z(t) ~ Normal(drift t, sigma² t).
 
-    With a negative drift some units never fail.
+    A unit fails when it first reaches the threshold.
+
+    Parameters
+    ----------
+    drift : float, str or distribution, optional
+        The mean degradation per unit of time. If it is negative, some units never fail.
+    sigma : float, str or distribution, optional
+        The standard deviation of the degradation in one unit of time.
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
     """
 
     def __init__(self, drift: Value = None, sigma: Value = None, **parts: Unpack[Parts]) -> None:

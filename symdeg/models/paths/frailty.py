@@ -229,12 +229,21 @@ def _moment(law: LawForm, order: sp.Expr) -> Derivation:
 
 
 class Frailty(Process):
-    """Each unit has a frailty z, and each of its increments has the survival function of the process's, to the power
-    1/z.
+    """A gamma or inverse Gaussian process with a shared frailty, which divides the hazard of a unit's increments.
 
-    `law` is "gamma" or "ig", with mean 1 and the given `variance`, or any law from `symdeg.laws`. The increments don't
-    add up to a law of the same kind, so the `step` between inspections is part of the model. A fit takes it from the
-    data.
+    For a unit with the frailty z, each increment has the process's survival function to the power 1/z. Such increments
+    don't add up to a distribution of the same kind, so the inspection interval is part of the model.
+
+    Parameters
+    ----------
+    process : Process
+        A plain gamma or inverse Gaussian process.
+    law : {"gamma", "ig"} or distribution, default "gamma"
+        The distribution of the frailty. The two named distributions have a mean of 1.
+    variance : float, optional
+        The variance of a named distribution. If left out, it is a parameter to estimate.
+    step : float, optional
+        The time between inspections. A fit takes it from the data.
     """
 
     def __init__(

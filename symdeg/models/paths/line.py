@@ -84,10 +84,19 @@ class LinePath(Path):
 
 
 class RandomRate(Process):
-    """The degradation is rate × t, with the rate drawn for each unit from a law.
+    """Linear degradation, rate × t, with a rate that is drawn for each unit and readings that have an error.
 
-    Each reading after the start adds a normal error with mean `bias` and standard deviation `noise`. The lifetime is
-    that of the true degradation, and doesn't need them.
+    The lifetime is that of the true degradation, so it doesn't depend on `bias` or `noise`.
+
+    Parameters
+    ----------
+    rate : distribution
+        The distribution of the rate, from `symdeg.laws`.
+    bias : float, optional
+        The mean of the normal measurement error in each reading after the start.
+    **parts
+        The keywords described under `Process`. The standard deviation of the error, `noise`, is estimated unless you
+        give it.
     """
 
     def __init__(self, rate: Law, *, bias: Value = None, **parts: Unpack[Parts]) -> None:

@@ -234,10 +234,20 @@ def _turns(units: Index) -> list[Index]:
 
 
 class OrnsteinUhlenbeckProcess(Process):
-    """dZ = rate (mean - Z) dt + sigma dW, from Z(0) = 0: degradation that levels off at `mean`, and wavers there.
+    """Degradation that levels off and then fluctuates: dZ = rate (mean - Z) dt + sigma dW, from Z(0) = 0.
 
-    `mean` counts from the unit's start, as the threshold does. Every unit fails in the end, even if the threshold lies
-    above `mean`.
+    Every unit fails in the end, even if the threshold lies above `mean`.
+
+    Parameters
+    ----------
+    rate : float, str or distribution, optional
+        How fast the degradation is drawn to `mean`, per unit of time.
+    mean : float, str or distribution, optional
+        The long-run level. Like the threshold, it counts from the unit's start.
+    sigma : float, str or distribution, optional
+        The diffusion coefficient.
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
     """
 
     def __init__(self, rate: Value = None, mean: Value = None, sigma: Value = None, **parts: Unpack[Parts]) -> None:

@@ -156,10 +156,22 @@ class WanderingPath(Path):
 
 
 class WanderingRate(Process):
-    """A Wiener process whose rate starts at `drift` and then moves like a Brownian motion.
+    """A Wiener process whose rate of degradation itself moves like a Brownian motion.
 
-    After a time t the rate has changed with a standard deviation of wander √t. The lifetime is simulated, unless you
-    ask for the approximation method="matched", which is fast and has intervals.
+    The lifetime is simulated, unless you ask for the approximation `method="matched"`, which is fast and has confidence
+    intervals.
+
+    Parameters
+    ----------
+    drift : float, str or distribution, optional
+        The rate of degradation at time 0.
+    sigma : float, str or distribution, optional
+        The diffusion coefficient of the level.
+    wander : float, str or distribution, optional
+        The diffusion coefficient of the rate. After a time t the rate has changed with a standard deviation of wander
+        √t.
+    **parts
+        `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
     """
 
     def __init__(self, drift: Value = None, sigma: Value = None, wander: Value = None, **parts: Unpack[Parts]) -> None:

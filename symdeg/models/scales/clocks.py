@@ -31,7 +31,14 @@ class _PowerForm(Form):
 
 
 class PowerLaw(Parameterised):
-    """The clock t**exponent. Above 1 degradation speeds up, and below 1 it slows down."""
+    """The time scale t**exponent, to give to a process as `clock=`.
+
+    Parameters
+    ----------
+    exponent : float or str, optional
+        Above 1 the degradation speeds up with age, and below 1 it slows down. If left out, it is a parameter to
+        estimate.
+    """
 
     def __init__(self, exponent: Value = None) -> None:
         binder = Binder()

@@ -147,11 +147,20 @@ class BoxCox(LevelScale):
 
 
 class PowerScale(Parameterised):
-    """Degradation adds up on a power of the signal, as under Paris's law a crack's does on a power of its length.
+    """A power of the signal on which degradation adds up, to give to a process as `level_scale=`.
 
-    The `exponent` is estimated unless you give it: 1 is the signal itself, 0 its logarithm, and below 1 a rising signal
-    speeds up as it grows. `start` is the signal at the start, and `falling` says that it falls from there. A fit takes
-    both from the data. Thresholds stay on the signal's own scale.
+    Under Paris's law, for example, a power of a crack's length grows steadily. Thresholds stay on the signal's own
+    scale.
+
+    Parameters
+    ----------
+    exponent : float or str, optional
+        The power: 1 is the signal itself and 0 its logarithm. Below 1, a rising signal speeds up as it grows. If left
+        out, it is a parameter to estimate.
+    start : float, optional
+        The signal at the start. A fit takes it from the data.
+    falling : bool, default False
+        Whether the signal falls from its start. A fit takes this from the data.
     """
 
     form: BoxCox
@@ -165,7 +174,17 @@ class PowerScale(Parameterised):
 
 
 class LogScale(PowerScale):
-    """Degradation adds up on the logarithm of the signal. Unlike transform="log", it keeps likelihoods comparable."""
+    """The logarithm of the signal as the scale on which degradation adds up, to give to a process as `level_scale=`.
+
+    Unlike `transform="log"` in `read`, it keeps the likelihood comparable with those of models on other scales.
+
+    Parameters
+    ----------
+    start : float, optional
+        The signal at the start. A fit takes it from the data.
+    falling : bool, default False
+        Whether the signal falls from its start. A fit takes this from the data.
+    """
 
     def __init__(self, *, start: Value = None, falling: bool = False) -> None:
         super().__init__(0, start=start, falling=falling)

@@ -38,10 +38,21 @@ class Transform(NamedTuple):
 
 
 class ShockModel(Parameterised):
-    """Failure comes at the rate hazard(t + noise). Each shock adds `jump` to the noise, which fades at `decay`.
+    """A unit with no measured degradation, whose hazard jumps at each shock and then relaxes (Nicholson 2019).
 
-    `hazard` is a function of t that never falls. Shocks come at the rate `intensity`, a function of t and the current
-    hazard h. Each may be a number, text or a SymPy expression. Intensity, jump and decay may be 0.
+    The unit fails at the rate hazard(t + s), where s is the shot noise: the sum of the fading jumps of past shocks.
+    Each argument may be a number, text or a SymPy expression. One that is left out is a symbol.
+
+    Parameters
+    ----------
+    hazard : float, str or SymPy expression
+        The base hazard, a function of t that never falls.
+    intensity : optional
+        The rate of shocks, which may depend on t and on the current hazard h. It may be 0.
+    jump : optional
+        What each shock adds to the shot noise. It may be 0.
+    decay : optional
+        The exponential rate at which the shot noise fades. It may be 0.
     """
 
     form: ShockForm
@@ -68,10 +79,24 @@ class ShockModel(Parameterised):
     def lifetime(
         self, method: str = "auto", *, samples: int = _SAMPLES, step: float | None = None, rng: Random = None
     ) -> Lifetime:
-        """The law of the time to failure. It takes no threshold.
+        """The distribution of the time to failure. It takes no threshold.
 
-        "auto" is the first that applies of "closed", "quadrature" and "simulation", which draws `samples` exact
-        lifetimes. "bernoulli" and "interarrival" are Nicholson's methods 1 and 2, on a grid of the given `step`.
+        Parameters
+        ----------
+        method : str, default "auto"
+            The default takes the first that applies of "closed", "quadrature" and "simulation", which draws exact
+            lifetimes. "bernoulli" and "interarrival" are Nicholson's methods 1 and 2, which simulate on a grid.
+        samples : int, optional
+            The number of lifetimes to draw, if they are simulated.
+        step : float, optional
+            The spacing of the time grid, for "bernoulli" and "interarrival".
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        Lifetime
+            The lifetime distribution.
         """
         rates = Rates(self.form, required_values(self, "A lifetime"))
         route, samples = _formula_route(self.form, method, step), _count(samples)
@@ -84,13 +109,37 @@ class ShockModel(Parameterised):
         return SampledLifetime(sample, self, rates.scale, draw)
 
     def simulate(self, *args: object, **options: object) -> NoReturn:
-        """Refused: there are no paths of degradation."""
+        """Refuse, since a shock model has no degradation to read. Draw failure times with `lifetime().rvs(size)`.
+
+        Parameters
+        ----------
+        *args, **options
+            Ignored.
+
+        Raises
+        ------
+        NotAvailableError
+            Always.
+        """
         raise NotAvailableError(
             "A shock model has no degradation to read. Draw failure times with lifetime().rvs(size)."
         )
 
     def weibull_approximation(self, criterion: str = "distance", **options: Any) -> WeibullApproximation:
-        """The Weibull law nearest to `lifetime(**options)`, in Kolmogorov "distance" or by likelihood ("ml")."""
+        """The Weibull distribution that is nearest to the lifetime.
+
+        Parameters
+        ----------
+        criterion : {"distance", "ml"}, default "distance"
+            Whether to minimise the Kolmogorov distance or to maximise the likelihood.
+        **options
+            The options of `lifetime`.
+
+        Returns
+        -------
+        named tuple
+            The Weibull `shape` and `scale`, the Kolmogorov `distance`, and its `error`.
+        """
         if criterion not in ("distance", "ml"):
             raise ModelError(f"There is no criterion {criterion!r}. Give 'distance' or 'ml'.")
         return nearest_weibull(self.lifetime(**options), criterion)
@@ -98,7 +147,26 @@ class ShockModel(Parameterised):
     def hazard_transform(
         self, w: ArrayLike, t: ArrayLike, *, method: str = "auto", samples: int = _SAMPLES, rng: Random = None
     ) -> Transform:
-        """E exp(-w H(t)), where H is the integral of a unit's own random hazard. `w` and `t` broadcast."""
+        """The Laplace transform E exp(-w H(t)) of a unit's own random cumulative hazard H.
+
+        Parameters
+        ----------
+        w : float or array_like
+            The variable of the transform. At w = 1 the transform is the reliability.
+        t : float or array_like
+            The times, which broadcast with `w`.
+        method : str, default "auto"
+            The numerical method, as in `lifetime`.
+        samples : int, optional
+            The number of units to draw, if they are simulated.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        named tuple
+            The `value`, and its absolute `error`.
+        """
         required_values(self, "The transform")
         weights, times, samples = numbers(w, "w"), numbers(t, "t"), _count(samples)
         try:
@@ -134,14 +202,27 @@ class ShockModel(Parameterised):
         return _with_form(self, form, {factor.name: float(weight)})
 
     def environment_test(self, lifetimes: ArrayLike, alternative: str = "different") -> EnvironmentTest:
-        """The Kolmogorov-Smirnov test that failure times follow the base hazard, as if shocks did nothing.
+        """The Kolmogorov-Smirnov test that failure times follow the base hazard, as if the shocks did nothing.
 
-        Only the hazard needs numbers, and they must not come from the same data. The alternative may be "shorter".
+        Only the hazard needs numbers, and they must not have been estimated from the same failure times.
+
+        Parameters
+        ----------
+        lifetimes : array_like
+            The observed failure times, none of them censored.
+        alternative : {"different", "shorter"}, default "different"
+            Whether the test is two-sided, or looks only for shorter lives.
+
+        Returns
+        -------
+        named tuple
+            The `distance`, the `statistic` and the `pvalue`.
         """
         return compare_with(_without_shocks(self), lifetimes, alternative)
 
     @property
     def formulas(self) -> Formulas:
+        """The model's formulas by name, as `derive` gives them."""
         recipes = {name: partial(recipe, self.form) for name, recipe in formulas.RECIPES.items()}
         return Formulas(repr(self), recipes, self.values, tuple(self.params))
 

@@ -52,10 +52,24 @@ def compare_with(base: Lifetime, lifetimes: ArrayLike, alternative: str) -> Envi
 def empirical_cumulative_hazard(
     lifetimes: ArrayLike, times: ArrayLike | None = None, level: float = 0.9, method: str = "exact"
 ) -> "pd.DataFrame":
-    """-log of the share that survives each time, from the failure times of units that all failed.
+    """Estimate the cumulative hazard as minus the logarithm of the fraction that survives.
 
-    The columns are estimate, se (the root of F / (1 - F) / n), and the pointwise limits low and high: "exact" ones
-    (Clopper and Pearson), or "normal" ones from the standard error. The times default to the failure times.
+    Parameters
+    ----------
+    lifetimes : array_like
+        The observed failure times, none of them censored.
+    times : array_like, optional
+        The times at which to estimate. By default they are the failure times.
+    level : float, default 0.9
+        The confidence level.
+    method : {"exact", "normal"}, default "exact"
+        Whether the limits are those of Clopper and Pearson, or come from the standard error.
+
+    Returns
+    -------
+    DataFrame
+        The `estimate`, its standard error `se`, which is the root of F / (1 - F) / n, and the pointwise confidence
+        limits `low` and `high`.
     """
     import pandas as pd
 

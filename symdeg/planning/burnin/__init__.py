@@ -34,16 +34,51 @@ def burn_in(
     approximation: str | None = None,
     resolution: float | None = None,
 ) -> Policy:
-    """The cheapest policy of a kind, for a mixture of a weak and a normal group (in that order) or its fit.
+    """Find the cheapest burn-in policy for a batch that holds weak units and normal ones.
 
-    `rule` is "cutoff" (one limit on the degradation, at the best time), "cutoffs" (several), "likelihood" (the best
-    rule with a fixed time) or "sequential" (the best rule of all). Each cost is for one unit: of rejecting a normal
-    one, of accepting a weak one, of a unit of time on test, and of a reading. A unit is read at time 0 and at each
-    inspection while on test.
+    A unit is read at time 0, and at each inspection while it is on test.
 
-    `time` fixes the burn-in time, or the latest for "sequential". For "cutoffs", `cutoffs` is how many to choose (2
-    unless given), or {time: wear} to cost your own; `approximation` chooses them by one of Morita's approximate
-    laws. `resolution` is the step of the gauge, in degradation; a fit's paths supply it.
+    Parameters
+    ----------
+    model : Mixture or Fit
+        A mixture of a weak and a normal group, in that order, or its fit.
+    inspections : array_like
+        The times at which units can be read.
+    units : int, default 1
+        The number of units in the batch.
+    rule : {"cutoff", "cutoffs", "likelihood", "sequential"}, default "cutoff"
+        The kind of policy: one limit on the degradation, several such limits, the best rule with a fixed burn-in time,
+        or the best rule of all.
+    cost_false_reject : float
+        The cost of rejecting one normal unit.
+    cost_false_accept : float
+        The cost of accepting one weak unit.
+    cost_per_time : float, default 0
+        The cost of keeping one unit on test for one unit of time.
+    cost_per_reading : float, default 0
+        The cost of one reading of one unit.
+    time : float, optional
+        A fixed burn-in time, or the latest time for "sequential". By default the best is chosen.
+    cutoffs : int or dict, optional
+        For "cutoffs", how many to choose (2 by default), or `{time: degradation}` to price your own.
+    approximation : str, optional
+        For "cutoffs", one of Morita's approximate joint distributions by which to choose them: "independent",
+        "bivariate", "normal", or "t1", "t2" and so on. The policy's cost is still exact.
+    resolution : float, optional
+        The resolution of the gauge, in units of degradation. A fit supplies it from its data.
+
+    Returns
+    -------
+    Policy
+        The policy, with its expected cost and its error rates.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> fit = sd.fit(sd.datasets.laser(), "ig-mixture")
+    >>> policy = sd.burn_in(fit, [1000, 2000, 3000], units=15, cost_false_reject=65, cost_false_accept=90)
+    >>> policy.time  # time on test costs nothing here, so the longest burn-in is best
+    3000.0
     """
     if not isinstance(rule, str) or rule not in RULES:
         raise ModelError(f"There is no rule {rule!r:.40}. Use one of {', '.join(RULES)}.")

@@ -84,9 +84,7 @@ def _named(problem: Problem, given: Any, place: int | None) -> tuple[Array, Arra
 
 
 class CutoffsPolicy(Policy):
-    """Reject a unit whose degradation is above any of the `cutoffs`, by time. As in Morita's cost, every unit runs to
-    `time`.
-    """
+    """The `Policy` of `burn_in(rule="cutoffs")`, which rejects a unit that is above any of several cutoffs."""
 
     rule = "cutoffs"
 
@@ -129,11 +127,18 @@ class CutoffsPolicy(Policy):
         return self._approximation
 
     def approximations(self, *names: str) -> "pd.DataFrame":
-        """The cost and error rates of these cutoffs by each approximation, and their errors relative to the exact
-        values.
+        """Compare Morita's approximations to the cost and error rates of these cutoffs with the exact values.
 
-        The names are "independent" (the product of the margins), "bivariate" (Morita's Theorem 6.2.1), "normal",
-        and "t1", "t2", ... (copulas). Without any, all that apply are given, with "t1" for the t copulas.
+        Parameters
+        ----------
+        *names : str
+            Any of "independent" (the product of the margins), "bivariate" (her Theorem 6.2.1), and the copulas
+            "normal", "t1", "t2" and so on. By default all that apply are given, with "t1" for the t copulas.
+
+        Returns
+        -------
+        DataFrame
+            The cost and error rates by each approximation, and their errors relative to the exact values.
         """
         import pandas as pd
 

@@ -47,11 +47,18 @@ def _result(name: str) -> Any:
 
 
 class Policy(Decision):
-    """A burn-in rule. Get one from `burn_in`, whose arguments it keeps as read-only attributes.
+    """A burn-in policy. Get one from `burn_in`, whose arguments it keeps as read-only attributes.
 
-    `cost` is the expected cost of the batch, `false_reject` the chance that a normal unit is rejected,
-    `false_accept` the chance that a weak one is accepted, `mean_time` a unit's mean time on test, and `time` the
-    last time that it needs.
+    Attributes
+    ----------
+    cost : float
+        The expected cost of the batch.
+    false_reject : float
+        The probability that a normal unit is rejected.
+    false_accept : float
+        The probability that a weak unit is accepted.
+    mean_time : float
+        A unit's mean time on test.
     """
 
     rule: ClassVar[str]
@@ -95,6 +102,7 @@ class Policy(Decision):
 
     @property
     def time(self) -> float:
+        """The time of the last inspection that the policy needs."""
         return float(self._times[-1])
 
     @property
@@ -113,12 +121,13 @@ class Policy(Decision):
 
     @property
     def cost_without_burn_in(self) -> float:
-        """Of accepting the whole batch untested, or of rejecting it if that is cheaper."""
+        """The cost of accepting the whole batch untested, or of rejecting it if that is cheaper."""
         share = self._problem.population.share
         return self.units * min(share * self.cost_false_accept, (1 - share) * self.cost_false_reject)
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What a reader of the policy should know."""
         notes = []
         if self.cost >= self.cost_without_burn_in * (1 - 1e-9):
             notes.append("Burn-in doesn't pay: deciding on the whole batch untested costs no more.")
@@ -129,8 +138,18 @@ class Policy(Decision):
         return tuple(notes)
 
     def classify(self, paths: Paths) -> "pd.DataFrame":
-        """For each unit: the `decision` ("accept", "reject" or "undecided"), its `time`, the degradation or the log
-        odds of weak on which it was taken, and a `note`. Readings at other times than the inspections are not used.
+        """Screen a batch by this policy.
+
+        Parameters
+        ----------
+        paths : Paths
+            The batch's readings. Those at other times than the inspections are not used.
+
+        Returns
+        -------
+        DataFrame
+            For each unit, the `decision` ("accept", "reject" or "undecided"), its `time`, the degradation or the log
+            odds of being weak on which it was taken, and a `note`.
         """
         rises = screening.rises(paths, self._times, self.fit)
         if paths.resolution is not None and paths.resolution > 1.001 * (self.resolution or 0):
@@ -147,10 +166,28 @@ class Policy(Decision):
         samples: int = 400_000,
         rng: Random = None,
     ) -> Performance:
-        """How this policy, unchanged, does if another mixture is true or the readings are off.
+        """How this policy, unchanged, performs if another mixture is true or the readings have errors.
 
-        `reading_error` is the standard deviation of a normal error in each reading after the start, and `resolution` a
-        step to which they are rounded. The result is exact where it can be, and is otherwise simulated.
+        The result is exact where it can be, and is otherwise simulated.
+
+        Parameters
+        ----------
+        model : Mixture or Fit, optional
+            The true mixture. By default it is the policy's own.
+        reading_error : float, default 0
+            The standard deviation of a normal measurement error in each reading after the start.
+        resolution : float, optional
+            The resolution to which the readings are rounded.
+        samples : int, default 400000
+            The number of units to draw, if the result is simulated.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        Performance
+            The `cost`, `false_reject`, `false_accept` and `mean_time`, their standard errors such as `cost_se`, and the
+            `method`.
         """
         population = self._problem.population if model is None else Population.of(model)
         if not amount(reading_error, "reading_error", zero=True) and resolution is None:
@@ -167,7 +204,22 @@ class Policy(Decision):
         reading_error: float = 0,
         resolution: float | None = None,
     ) -> Performance:
-        """Apply the rule to that many simulated units, half from each group. The other arguments are as for `under`."""
+        """Apply the policy to simulated units, half of them from each group.
+
+        Parameters
+        ----------
+        samples : int, default 400000
+            The number of units to draw.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+        model, reading_error, resolution : optional
+            As for `under`.
+
+        Returns
+        -------
+        Performance
+            As for `under`.
+        """
         if positive_integer(samples, "samples") < 4:
             raise ModelError(f"samples is {samples}, too few for a standard error. Give 4 or more.")
         population = self._problem.population if model is None else Population.of(model)
@@ -182,11 +234,22 @@ class Policy(Decision):
         return trials.simulated(self._problem, population, self._times, decide, gauge, int(samples), generator)
 
     def uncertainty(self, level: float = 0.9, *, draws: int = 200, rng: Random = None) -> "pd.DataFrame":
-        """How this policy, unchanged, may really do, given that its parameters were estimated.
+        """How this policy, unchanged, may really perform, given that its parameters were estimated.
 
-        For the cost, both error rates and the mean time: the `estimate`, the `mean` over parameters drawn from the
-        fit's large-sample law with its Monte Carlo error `mean_se`, and the `low` and `high` ends of the central
-        `level`.
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability between `low` and `high`.
+        draws : int, default 200
+            The number of parameter sets to draw from the large-sample distribution of the estimates.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+
+        Returns
+        -------
+        DataFrame
+            For the cost, both error rates and the mean time on test: the `estimate`, the `mean` over the draws with its
+            Monte Carlo error `mean_se`, and the ends `low` and `high` of the central interval.
         """
         import pandas as pd
 
@@ -206,7 +269,7 @@ class Policy(Decision):
 
     @property
     def formulas(self) -> Formulas:
-        """The cutoff and its condition at time t, and the likelihood ratio and sufficient statistic of a step dt."""
+        """The formulas of the cutoff at time t, and of an increment's likelihood ratio and sufficient statistic."""
         found, values = contrast(self._problem.population), point(self._problem)
         if found is None:
             raise NotAvailableError("These groups have no closed densities, so their cutoff is a numerical root.")
