@@ -1,7 +1,7 @@
 """What intervals, checks and saving need to know of a fit. `Fit` adds the methods that call on them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from symdeg.inference.estimation import Estimates, MomentConditions, Overidentif
 from symdeg.inference.gauge import Gauge
 from symdeg.inference.statistics import Statistics, Sums
 from symdeg.inference.statistics.gathered import readings_of
+from symdeg.inference.terms import Lives, Term
 from symdeg.models.accelerated import acceleration_factor
 from symdeg.models.form import free_parameters
 from symdeg.models.process import Process, fitted_process
@@ -31,8 +32,9 @@ class BaseFit:
         name: str | None,
         method: str,
         gauge: Gauge | None = None,
+        failures: Lives | None = None,
     ) -> None:
-        self.gauge = gauge
+        self.gauge, self.failures = gauge, failures
         self.paths, self.method, self.template, self.estimates = paths, method, template, estimates
         self.name = name or type(template).__name__
         self.loglik, self.warnings = estimates.loglik, estimates.warnings
@@ -49,7 +51,19 @@ class BaseFit:
     @property
     def steps(self) -> Steps | Sums:
         """What the likelihood is evaluated on."""
+        if self.failures is not None:
+            return self.failures.steps
         return self.paths.sums if isinstance(self.paths, Statistics) else self.paths.steps
+
+    @property
+    def n_units(self) -> int:
+        """The number of units, with readings or with only a failure time."""
+        return self.paths.n_units + (0 if self.failures is None else self.failures.new_units)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """What the likelihood has beside the readings."""
+        return () if self.failures is None else (self.failures,)
 
     @property
     def params(self) -> dict[str, float]:
@@ -124,6 +138,10 @@ class BaseFit:
         return acceleration_factor(self.model, stress, use)
 
 
-def search_on(fit: BaseFit, steps: Steps | Sums) -> Search:
-    """The likelihood of the fit's free parameters on these steps."""
-    return Search(fit.template.form, steps, fit.template.values, free_parameters(fit.template), fit.gauge)
+def search_on(fit: BaseFit, steps: Steps | Sums, terms: Sequence[Term] | None = None) -> Search:
+    """The likelihood of the fit's free parameters on these steps, with its own other terms unless some are given.
+
+    The fit's own terms refer to the units of `fit.steps`.
+    """
+    model, terms = fit.template, fit.terms if terms is None else terms
+    return Search(model.form, steps, model.values, free_parameters(model), fit.gauge, terms=terms)

@@ -10,7 +10,7 @@ from symdeg.errors import DataError, ModelError, NotAvailableError, held_warning
 from symdeg.inference import diagnostics
 from symdeg.inference.catalog import MODELS
 from symdeg.inference.findings import Finding
-from symdeg.inference.fitting import quiet_fit, require_paths
+from symdeg.inference.fitting import failure_times, quiet_fit, require_paths
 from symdeg.inference.result import Fit
 from symdeg.inference.table_lives import b10, is_slow
 from symdeg.inference.thresholds import DataThreshold
@@ -82,6 +82,9 @@ def ranked(
         if models is None and (excuse := _not_tried(str(model), paths.steps, bool(options["rounded"]))):
             refused[str(model)] = excuse
             continue
+        if models is None and options.get("failures") and any(word in str(model) for word in ("frailty", *_FILTERED)):
+            refused[str(model)] = "It is slow to fit with failure times. Name it to have it fitted."
+            continue
         if screen and not _is_quick(str(model)) and _is_on_worse_clock(str(model), fits):
             refused[str(model)] = WORSE_CLOCK
             continue
@@ -140,6 +143,7 @@ def compare(
     criterion: str = "aic",
     link: str | None = None,
     stress: float | None = None,
+    failures: object = None,
 ) -> "pd.DataFrame":
     """Fit several models and rank them, best first.
 
@@ -160,6 +164,8 @@ def compare(
         For an accelerated test, how stress speeds up degradation, as in `fit`.
     stress : float, optional
         The stress in use, at which the B10 life of an accelerated test is given.
+    failures : DataFrame or path, optional
+        Failure times at the threshold, which join each model's likelihood as in `fit`.
 
     Returns
     -------
@@ -176,7 +182,7 @@ def compare(
     import pandas as pd
 
     require_paths(paths, "compare")
-    fits, refused = ranked(paths, models, criterion, link=link)
+    fits, refused = ranked(paths, models, criterion, link=link, failures=failure_times(failures, threshold, paths))
     if threshold is not None and not is_slow(fits[0], threshold, stress):
         fits[0].lifetime(threshold, stress=stress)  # a bad threshold is an error, not a column of NaN
     candidates = checked(fits, threshold)

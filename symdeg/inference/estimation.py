@@ -19,6 +19,7 @@ from symdeg.inference.refusals import NO_SCATTER
 from symdeg.inference.starts import first_look, least_squares_clock, solve_targets
 from symdeg.inference.statistics.objective import SumsObjective
 from symdeg.inference.statistics.sums import Sums
+from symdeg.inference.terms import Term, Total
 from symdeg.models.model import Model
 from symdeg.models.summary import MeanCurve, StepSummary
 from symdeg.numeric import Array
@@ -72,10 +73,13 @@ class Search:
         free: Sequence[sp.Symbol],
         gauge: Gauge | None = None,
         look: tuple[dict[str, float], StepSummary] | None = None,
+        terms: Sequence[Term] = (),
     ) -> None:
-        """`look` stands for the first look at the steps."""
+        """`look` stands for the first look at the steps. `terms` are added to the likelihood of the steps."""
         self.form, self.fixed, self.free = form, dict(fixed), tuple(free)
         self._steps, self._gauge = steps, gauge
+        self._scales: Array = np.ones(len(free))
+        self._terms = [term.objective(form, steps, fixed, free, lambda: self._scales) for term in terms]  # type: ignore[arg-type]
         self.objective, self._fineness = self._objective_at(), 1.0
         clock = form.operational_time()
         timing = [symbol for symbol in free if clock.has(symbol)]
@@ -93,6 +97,8 @@ class Search:
         self.starts = self._starts(summary)
         if summary.mean_curve is not None and summary.mean_curve.linearised is not None:
             self.starts += self._starts(replace(summary, mean_curve=summary.mean_curve.linearised))
+        for term in terms:
+            self.starts = [start | term.starts(form, free, start) for start in self.starts]
         # A real parameter moves in units of its size, or of how far it moves when the mean degradation is off by its
         # own noise.
         start, noise = self._vector(self.starts[0]), np.sqrt(summary.variance() * summary.duration)
@@ -129,10 +135,11 @@ class Search:
             self._scales = scales
         return changed
 
-    def _objective_at(self, fineness: float = 1.0) -> Objective | SumsObjective:
+    def _objective_at(self, fineness: float = 1.0) -> Objective | SumsObjective | Total:
         if isinstance(self._steps, Sums):
             return SumsObjective(self.form, self._steps, self.fixed, self.free)
-        return Objective(self.form, self._steps, self.fixed, self.free, False, self._gauge, fineness)
+        readings = Objective(self.form, self._steps, self.fixed, self.free, False, self._gauge, fineness)
+        return Total(readings, self._terms) if self._terms else readings
 
     def _vector(self, values: Mapping[str, float]) -> Array:
         return np.array([values[symbol.name] for symbol in self.free])
@@ -156,12 +163,14 @@ class Search:
 
     def _doubt(self, values: Mapping[str, float]) -> float:
         """What a density that is inverted numerically adds to the error, for a typical unit."""
-        if (doubt := self.form.likelihoods()[0].observation.doubt) == 0 or not isinstance(self.objective, Objective):
-            return 0.0
+        readings = self.objective.readings if isinstance(self.objective, Total) else self.objective
+        others = float(sum(term.error(values) for term in self._terms))
+        if (doubt := self.form.likelihoods()[0].observation.doubt) == 0 or not isinstance(readings, Objective):
+            return others
         at = self.form.groups[0].merged().population.typical({**self.fixed, **values})
         with np.errstate(all="ignore"):
-            errors = compiled(doubt).one(self.objective.groups[0].evaluator().at_steps(at)[0])
-        return float(np.sum(errors, where=self._steps.dy != 0 if self._gauge else True))  # type: ignore[union-attr]
+            errors = compiled(doubt).one(readings.groups[0].evaluator().at_steps(at)[0])
+        return others + float(np.sum(errors, where=self._steps.dy != 0 if self._gauge else True))  # type: ignore[union-attr]
 
     def around(self, values: Mapping[str, float]) -> tuple[Coordinates, Function]:
         """Coordinates centred on the values, and the log-likelihood in them."""

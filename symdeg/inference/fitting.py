@@ -1,7 +1,7 @@
 """`fit`: estimate a model's symbols from paths."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -19,9 +19,13 @@ from symdeg.inference.refusals import refuse_dips, refuse_off_lattice
 from symdeg.inference.result import Fit
 from symdeg.inference.statistics import Statistics
 from symdeg.inference.statistics.gathered import check_fit
+from symdeg.inference.thresholds import DataThreshold
 from symdeg.models.accelerated import Accelerated, acceleration_of
 from symdeg.models.form import free_parameters
 from symdeg.models.process import Process, scaled_for
+
+if TYPE_CHECKING:
+    from symdeg.inference.failures.term import FailureTimes
 
 
 def require_paths(paths: object, who: str) -> None:
@@ -45,6 +49,8 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     link: str | None = None,
     rounded: bool | None = None,
+    failures: object = None,
+    threshold: DataThreshold | None = None,
     **options: Any,
 ) -> Fit:
     """Fit a named model, or any process: its symbols are estimated, and its numbers and those in `fixed` are held.
@@ -55,11 +61,26 @@ def fit(
     `link` is "arrhenius", "power" or "exponential", for an accelerated test; the other parameters are then those at the
     lowest tested stress. `rounded` says whether to treat the readings as rounded to the gauge's resolution. Left out,
     they are if the model degrades at every step and yet a step is flat.
+
+    `failures` is a data frame or a file of lives to the `threshold`, with the columns time and failed, and perhaps
+    after, unit, mode and the stresses. They join the same likelihood.
     """
-    result = quiet_fit(paths, model, method, fixed, link, rounded, **options)
+    if threshold is not None and failures is None:
+        raise ModelError("A fit takes threshold= only with failures=. Give the threshold to fit.lifetime.")
+    lives = failure_times(failures, threshold, paths)
+    result = quiet_fit(paths, model, method, fixed, link, rounded, lives, **options)
     for message in (*result.warnings, *reversed_stress(result)):
         warn(message, FitWarning)
     return result
+
+
+def failure_times(source: object, threshold: DataThreshold | None, paths: Any) -> "FailureTimes | None":
+    """The table of failures, if there is one, as a term of the likelihood."""
+    if source is None:
+        return None
+    from symdeg.inference.failures.term import FailureTimes
+
+    return FailureTimes.of(source, threshold, paths)
 
 
 def quiet_fit(
@@ -69,6 +90,7 @@ def quiet_fit(
     fixed: Mapping[str, float] | None = None,
     link: str | None = None,
     rounded: bool | None = None,
+    failures: "FailureTimes | None" = None,
     **options: Any,
 ) -> Fit:
     """The same, with the warnings only in the result."""
@@ -89,6 +111,7 @@ def quiet_fit(
     process = scaled_for(template(_linked(paths, template(model), link, method), fixed), paths)
     form, held, free = process.form, process.values, _free(process, len(paths.steps), method)
     _check_suits(paths, process, free, method)
+    steps, terms = (paths.steps, ()) if failures is None else (failures.checked(process, method), (failures,))
     gauge = _gauge(paths, process, rounded) if method == "ml" else None
     inverted = method == "ml" and bool(free) and form.likelihoods()[0].observation.doubt != 0
     if method == "moments":
@@ -97,14 +120,15 @@ def quiet_fit(
         estimates = transform_matching(process, paths, free, **options)
     else:
         look = matched_look(form, paths.steps, held, free) if inverted else None
-        estimates = maximum_likelihood(Search(form, paths.steps, held, free, gauge, look))
+        estimates = maximum_likelihood(Search(form, steps, held, free, gauge, look, terms))
     if inverted and not valid(form, {**held, **estimates.values}):
         found = ", ".join(f"{name} = {value:.3g}" for name, value in estimates.values.items())
         raise DataError(
             f"The best fit, {found}, is no valid process. Hold a parameter with fixed=, or change the model."
         )
     cautions = [*form.warnings({**held, **estimates.values}), *_ignored_stress(paths, process)] if free else []
-    return Fit(paths, process, estimates._replace(warnings=(*estimates.warnings, *cautions)), name, method, gauge)
+    estimates = estimates._replace(warnings=(*estimates.warnings, *cautions))
+    return Fit(paths, process, estimates, name, method, gauge, failures)
 
 
 def _linked(paths: Paths, process: Process, link: str | None, method: str) -> Process:

@@ -51,7 +51,7 @@ class Fit(BaseFit):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the estimates should know, though it casts no doubt on them."""
-        return tuple(
+        return (() if self.failures is None else self.failures.notes) + tuple(
             f"The estimate of {' and '.join(names)} is on a boundary where the model becomes a simpler one, as when a "
             "variance is 0. It has no standard error, and AIC and BIC count one parameter fewer."
             for names in self.zero_variances
@@ -70,7 +70,7 @@ class Fit(BaseFit):
     @property
     def bic_sample_size(self) -> int:
         """The number of units, since units are what is independent. For one unit, the number of its increments."""
-        return self.paths.n_units if self.paths.n_units > 1 else len(self.steps)
+        return self.n_units if self.n_units > 1 else len(self.steps)
 
     @property
     def bic(self) -> float:

@@ -59,7 +59,7 @@ def prediction_interval(fit: BaseFit, life: Lifetime, level: float, rng: Random)
             "method, such as 'matched' for a wandering rate, or use ppf, which takes the estimates as the truth."
         )
     generator, shares = generator_of(rng), np.array([1 - level, 1 + level]) / 2
-    count = fit.paths.n_units if fit.model.form.units_differ() else len(fit.steps)
+    count = fit.n_units if fit.model.form.units_differ() else len(fit.steps)
     if fit.params and is_costly(life):
         return _from_few(fit, life, shares, max(count - 1, 3))
     if not fit.params:

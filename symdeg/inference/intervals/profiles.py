@@ -101,15 +101,15 @@ class Profile:
 
     def _fallback(self, share: float) -> float:
         """Where r* doesn't exist, as on a boundary, r is referred to Student's t on what is independent."""
-        paths, alike = self.fit.paths, not self.fit.template.form.units_differ()
-        return float(stdtrit(max(len(self.fit.steps) - len(self.fit.params) if alike else paths.n_units - 1, 1), share))
+        units, alike = self.fit.n_units, not self.fit.template.form.units_differ()
+        return float(stdtrit(max(len(self.fit.steps) - len(self.fit.params) if alike else units - 1, 1), share))
 
     @cached_property
     def _sample(self) -> tuple[Callable[[Array], tuple[Array, Array]], Array, Array] | None:
         """Simulated units' log-likelihoods and scores: as a function, and at the estimate."""
         fit, steps, units = self.fit, self.fit.readings.steps, self.fit.paths.n_units
         copies = min(math.ceil(_UNITS / units), max(_STEPS // (10 if fit.gauge else 1) // len(steps), 1))
-        if units * copies < 10 * len(fit.params):
+        if units * copies < 10 * len(fit.params) or fit.terms:
             return None
         if units < _UNITS:
             steps = simulated(fit, take_units(steps, np.tile(np.arange(units), copies)), self._rng)

@@ -36,13 +36,15 @@ def simulated(fit: BaseFit, design: Steps, rng: np.random.Generator) -> Steps:
 
 def unit_contributions(fit: BaseFit, steps: Steps) -> Callable[[Mapping[str, float]], tuple[Array, Array]]:
     """A function of the parameters: each unit's log-likelihood, and its score with a row for each parameter."""
-    search = search_on(fit, steps)
+    search = search_on(fit, steps, ())
     return Objective(search.form, steps, search.fixed, search.free, True, fit.gauge).contributions
 
 
 def bootstrap_draws(fit: BaseFit, by_unit: bool, draws: int, rng: np.random.Generator) -> dict[str, Array]:
     """Estimates from data simulated from the fit, or from units drawn from its own with replacement."""
     steps, units = fit.readings.steps, fit.paths.n_units
+    if fit.terms:
+        raise NotAvailableError("A bootstrap would leave the failure times out. Use method='auto'.")
     if by_unit and units < 3:
         raise NotAvailableError(f"{units} units are too few to draw from. Use method='bootstrap' or 'auto'.")
     found, reason = [], ""

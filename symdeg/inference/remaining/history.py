@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 import sympy as sp
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from symdeg.data import Steps
 from symdeg.errors import NotAvailableError
@@ -109,20 +109,25 @@ class History:
         )
 
     def __call__(self, values: Point) -> Numbers:
+        return self.with_survival(values)[0]
+
+    def with_survival(self, values: Point) -> tuple[Numbers, Array]:
+        """The numbers, and the log of the chance that each unit's true level is below the threshold at the end."""
         form = self.form
         steps, last = form.timed(self._steps, values), self._steps.offsets[1:] - 1
         distance = form.distance(self._distances, values)
         left = distance - form.distance(steps.wear[last], values)
         found = {AGE.name: steps.end[last], DISTANCE.name: distance, x.name: left}
         if self.futures[0].likelihood is None:
-            return found
+            return found, np.zeros(last.size)
         if not (steps.dy.all() or form.allows_flats(values)):
             steps = without_flats(steps)
         groups = [GroupLikelihood(own.likelihood, steps, Settings()) for own in self.futures if own.likelihood]
-        logs = []
+        logs, below = [], []
         with np.errstate(all="ignore"):
             for k, (future, group) in enumerate(zip(self.futures, groups, strict=True)):
-                own, log = _of_units(future, group, values, found)
+                own, log, share = _of_units(future, group, values, found)
+                below.append(share)
                 # The groups' sums have names of their own already, and other numbers need them.
                 sums = () if future.has_cases else map(str, group.likelihood.sums)
                 apart = own.keys() - set(sums) if future.has_cases or form.leading else ()
@@ -130,11 +135,12 @@ class History:
                 logs.append(log + np.log(compiled(form.weights[k]).one(values)))
             if form.leading and _group_weights(form) is None:
                 found |= {_probability(k): share for k, share in enumerate(softmax(logs, axis=0))}
-        return found
+            return found, logsumexp(logs, axis=0) - logsumexp(np.subtract(logs, below), axis=0)
 
 
-def _of_units(future: Future, group: GroupLikelihood, values: Point, common: Numbers) -> tuple[Numbers, Array]:
-    """One group's numbers, and the logarithm of the likelihood of each unit's readings and of its survival."""
+def _of_units(future: Future, group: GroupLikelihood, values: Point, common: Numbers) -> tuple[Numbers, Array, Array]:
+    """One group's numbers, and the logarithms of the likelihood of each unit's readings and survival, and of its
+    survival given them."""
     units, size = common[AGE.name].size, len(group.likelihood.outer)
     rule = future.rule(size) if size else cubature.Rule(np.zeros((1, 0)), np.zeros(1), np.ones(1))
     effects, log_weights = group.nodes(values, rule)
@@ -150,8 +156,9 @@ def _of_units(future: Future, group: GroupLikelihood, values: Point, common: Num
     top = log.max(axis=0)
     weights = np.exp(log - top)[..., None] * np.nan_to_num(found.pop(WEIGHT)).reshape(*log.shape, -1)
     total = weights.sum(axis=(0, 2))
+    below = np.log(total / np.exp(log - top).sum(axis=0))
     if not future.has_cases:
-        return found, top + np.log(total)
+        return found, top + np.log(total), below
     found |= {
         **effects,
         WEIGHT: weights / total[:, None],
@@ -159,7 +166,7 @@ def _of_units(future: Future, group: GroupLikelihood, values: Point, common: Num
     }
     tables = {name: np.broadcast_to(v.reshape(*log.shape, -1), weights.shape) for name, v in found.items()}
     cases = {name: table.swapaxes(0, 1).reshape(units, -1) for name, table in tables.items()}
-    return future.completed(cases), top + np.log(total)
+    return future.completed(cases), top + np.log(total), below
 
 
 def _joined(blocks: list[Array], name: str) -> Array:

@@ -8,12 +8,14 @@ from symdeg.data import Paths
 from symdeg.data.readings import label_array
 from symdeg.inference.base import BaseFit
 from symdeg.inference.estimation import METHODS, Estimates, Overidentification
+from symdeg.inference.failures.term import FailureTimes
 from symdeg.inference.gauge import Gauge
 from symdeg.inference.matching.conditions import Conditions, Weights
 from symdeg.inference.matching.estimator import Matching
 from symdeg.inference.matching.transform import StepTransform, place
 from symdeg.inference.saving.entries import Entry, Record, strict
 from symdeg.inference.saving.expressions import from_tree, to_tree
+from symdeg.inference.saving.failures import failures_record, read_failure_times
 from symdeg.inference.saving.models import model_record, read_model
 from symdeg.inference.statistics.gathered import Statistics, check_fit, statistics_of, summed_terms
 from symdeg.inference.statistics.sums import Sums
@@ -32,6 +34,7 @@ class Saved(NamedTuple):
     name: str
     method: str
     gauge: Gauge | None
+    failures: FailureTimes | None = None
 
 
 def fit_record(fit: BaseFit) -> Record:
@@ -45,6 +48,7 @@ def fit_record(fit: BaseFit) -> Record:
         "conditions": _conditions_record(estimates.matching) if isinstance(estimates.matching, Matching) else None,
         "statistics": _statistics_record(data) if isinstance(data, Statistics) else None,
         "readings": None if isinstance(data, Statistics) else data.to_dict(),
+        **failures_record(fit.failures),
     }
 
 
@@ -75,7 +79,9 @@ def read_fit(entry: Entry) -> Saved:
         acceleration.stresses(data.steps.stress)
     if method == "gmm":
         estimates = estimates._replace(matching=_conditions(entry.at("conditions"), process))
-    return Saved(data, process, estimates, name, method, Gauge.of(data) if rounded else None)
+    return Saved(
+        data, process, estimates, name, method, Gauge.of(data) if rounded else None, read_failure_times(entry, data)
+    )
 
 
 def read_estimates(entry: Entry, process: Process) -> Estimates:

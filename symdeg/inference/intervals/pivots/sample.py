@@ -37,6 +37,7 @@ def available(fit: BaseFit) -> bool:
     group = fit.model.form.levy()
     return (
         group is not None
+        and not fit.terms
         and group.path.family in PIVOTS
         and not group.population.effects
         and (fit.method, fit.observations) == ("ml", "increments")
@@ -62,7 +63,7 @@ class Sample:
         if not available(fit):
             raise NotAvailableError(
                 "Pivots exist for plain 'gamma', 'ig' and 'wiener' fits by maximum likelihood, with both parameters "
-                "free, a known clock and exact readings. Use method='profile' or 'bootstrap'."
+                "free, a known clock, exact readings and no failure times. Use method='profile' or 'bootstrap'."
             )
         (group,) = fit.model.form.groups
         sums = fit.steps

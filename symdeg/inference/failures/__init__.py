@@ -1,0 +1,1 @@
+"""Failure times as one more term of the likelihood."""
