@@ -35,17 +35,17 @@ NOTATION = r"""
 
 | Symbol | Meaning |
 | --- | --- |
-| $t$, $\Delta t$ | Time, and the step between two readings |
-| $x$ | A level of wear: the threshold in a lifetime, the increment in a likelihood, the jump in a Lévy density |
-| $Z(t)$ | The wear at time $t$ |
+| $t$, $\Delta t$ | Time, and the time between two readings |
+| $x$ | A level of degradation: the threshold in a lifetime, the increment in a likelihood, the jump in a Lévy density |
+| $Z(t)$ | The degradation at time $t$ |
 | $w$, $L(w)$ | The Laplace transform $L(w)$ is the mean of $e^{-wZ(t)}$. Its exponent is $-\log L(w) / t$ |
-| $S_k$ | A sum over one unit's steps. The derivation lists them |
+| $S_k$ | A sum over one unit's increments. The derivation lists them |
 | $A_k$ | A long part of one formula. It is defined just below that formula |
 | $[i]$, $[i, j]$ | An entry of a vector or matrix that is too wide to show whole |
 
 Each section has a table of its own letters and special functions, which gives each parameter's name in Python.
 
-"Put" substitutes all at once: a name on the left is the law's parameter, and on the right the process's.
+"Put" substitutes all at once: a name on the left is the distribution's parameter, and on the right the process's.
 """
 
 

@@ -67,8 +67,8 @@ def _operator(defined: Callable[..., object] | None) -> Callable[..., object]:
         if defined is None or (result := defined(*operands)) is NotImplemented:
             raise ModelError(
                 f"There is no such arithmetic on {' and '.join(f'{operand!r:.60}' for operand in operands)}. Processes "
-                "can be added and given weights, as in 0.2 * first + second. A law has only 1 / law: to scale or "
-                "shift one, change its parameters."
+                "can be added and given weights, as in 0.2 * first + second. A distribution has only its reciprocal: "
+                "to scale or shift one, change its parameters."
             )
         return result
 

@@ -15,7 +15,7 @@ def page() -> str:
         __doc__,
         section(
             "A power law",
-            "Serri's gamma process. The likelihood is that of a step which starts at $t$.",
+            "Serri's gamma process. The likelihood is that of an increment which starts at $t$.",
             sd.derive(sd.GammaProcess(clock=sd.PowerLaw())),
             "lifetime_cdf",
             "lifetime_density",

@@ -23,7 +23,7 @@ def page() -> str:
         section(
             "Reading error",
             """Neighbouring increments share a reading, so their covariance is tridiagonal. Factoring it gives
-            independent innovations: $e_j$ of the increments and $g_j$ of the steps' lengths, with the variance
+            independent innovations: $e_j$ of the increments and $g_j$ of their durations, with the variance
             $v_j$.""",
             sd.derive(sd.WienerProcess(noise=None)),
             "log_likelihood",

@@ -1,8 +1,8 @@
 r"""Score equations and estimators.
 
-The data are steps of any lengths, from any number of units that are alike. Step $j$ has the increment $x$ and the
+The data are increments of any lengths, from any number of units that are alike. Increment $j$ has the size $x$ and the
 length $\Delta t$. The maximum-likelihood estimates set every entry of the score to 0. SymPy separates the score into
-sums over the steps, and then solves for each parameter that stands in no sum.
+sums over the increments, and then solves for each parameter that stands in no sum.
 """
 
 import symdeg as sd
@@ -22,7 +22,7 @@ def page() -> str:
         ),
         section(
             "The inverse Gaussian process",
-            "Both estimators are closed, even for steps of unequal lengths.",
+            "Both estimators are closed, even for increments of unequal lengths.",
             sd.derive(sd.InverseGaussianProcess()),
             "score_equations",
             "estimator_mean",
@@ -30,7 +30,7 @@ def page() -> str:
         ),
         section(
             "The Wiener process on a power-law clock",
-            "The drift and sigma are closed, given the clock's exponent. A step starts at time $t$.",
+            "The drift and sigma are closed, given the clock's exponent. An increment starts at time $t$.",
             sd.derive(sd.WienerProcess(clock=sd.PowerLaw())),
             "estimator_drift",
             "estimator_sigma",

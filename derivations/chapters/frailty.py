@@ -1,10 +1,10 @@
 r"""Frailty.
 
-In chapter 4 of Morita (2017) a unit's frailty $z$ divides the hazard of each of its increments. A unit with $n$ steps
-whose plain cumulative hazards add up to $w$ then needs the moment $E(z^{-n} e^{-w/z})$. At $n = 0$ that is the Laplace
-transform of $1/z$.
+In chapter 4 of Morita (2017) a unit's frailty $z$ divides the hazard of each of its increments. A unit with $n$
+increments whose plain cumulative hazards add up to $w$ then needs the moment $E(z^{-n} e^{-w/z})$. At $n = 0$ that is
+the Laplace transform of $1/z$.
 
-Her formula 4.7 takes all the wear as one increment. It is given here as the single-increment CDF. It is not the
+Her formula 4.7 takes all the degradation as one increment. It is given here as the single-increment CDF. It is not the
 lifetime of the paths that the likelihood describes, which has no closed form and is found by convolution.
 """
 
@@ -18,7 +18,8 @@ def page() -> str:
         __doc__,
         section(
             "Gamma frailty",
-            "With mean 1, on an inverse Gaussian process. The posterior frailty is its mean, given a unit's steps.",
+            "With mean 1, on an inverse Gaussian process. The posterior frailty is its mean, given a unit's "
+            "increments.",
             gamma,
             "frailty_transform",
             "frailty_moment",

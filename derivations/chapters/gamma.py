@@ -1,7 +1,7 @@
 r"""The gamma process.
 
-The one thing stated is that $Z(t)$ has a gamma law of shape $\alpha t$ and rate $\beta$. The wear never falls, so a
-unit has failed by time $t$ exactly when $Z(t) \ge x$.
+The one thing stated is that $Z(t)$ has a gamma distribution of shape $\alpha t$ and rate $\beta$. The degradation never
+falls, so a unit has failed by time $t$ exactly when $Z(t) \ge x$.
 """
 
 import symdeg as sd
@@ -31,7 +31,7 @@ def page() -> str:
         section(
             "Approximations",
             """The saddlepoint approximation to survival is evaluated at the root $w$ of its equation (Qin 2017, section
-            2.3.2). The Birnbaum-Saunders parameters are that law's shape and scale.""",
+            2.3.2). The Birnbaum-Saunders parameters are that distribution's shape and scale.""",
             formulas,
             "saddlepoint_equation",
             "saddlepoint",

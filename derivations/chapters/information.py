@@ -1,7 +1,7 @@
 r"""Fisher information where units differ.
 
-The steps of a unit are then dependent, so the information is that of a whole unit, which is read $n$ times at steps
-$\Delta t$ from time 0. A test of several units has the sum of theirs.
+The increments of a unit are then dependent, so the information is that of a whole unit, which is read $n$ times at
+intervals $\Delta t$ from time 0. A test of several units has the sum of theirs.
 """
 
 import symdeg as sd
@@ -29,7 +29,7 @@ def page() -> str:
             "A frailty",
             """The information is an integral over all $n$ increments. The frailty enters only through the total
             hazard, and given that, the score is linear in the other sums. So the quadrature needs only the
-            distribution of one sum, with two moments of the others, and builds these up a step at a time.""",
+            distribution of one sum, with two moments of the others, and builds these up a reading at a time.""",
             sd.derive(sd.Frailty(sd.InverseGaussianProcess(), "ig")),
             "fisher_information",
         ),

@@ -1,6 +1,6 @@
 r"""The inverse Gaussian process.
 
-$Z(t)$ has an inverse Gaussian law with mean $\mu t$ and shape $\lambda t^2$. The $\eta$ of
+$Z(t)$ has an inverse Gaussian distribution with mean $\mu t$ and shape $\lambda t^2$. The $\eta$ of
 Morita (2017) is $\lambda / \mu^2$.
 """
 

@@ -13,7 +13,7 @@ def page() -> str:
         __doc__,
         section(
             "A rising process",
-            r"""The joint density is that of a step's true increment $x$ and of the reading that ends it. A unit's
+            r"""The joint density is that of a true increment $x$ and of the reading that ends it. A unit's
             likelihood is the integral of the product of these over all its true levels, which a filter works out one
             reading at a time. By Fisher's identity, its score is the mean of the sum of the joint scores, given the
             readings.""",

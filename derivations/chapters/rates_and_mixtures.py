@@ -13,7 +13,7 @@ def page() -> str:
         section(
             "An inverse Gaussian rate",
             "The reading $y_j$ at time $t$ is the unit's rate times $t$, plus a normal error whose mean is the "
-            "bias and whose standard deviation is the noise. The lifetime is $x$ over the rate.",
+            "bias and whose standard deviation is `noise`. The lifetime is $x$ over the rate.",
             sd.derive(sd.RandomRate(sd.laws.InverseGaussian())),
             "lifetime_cdf",
             "log_likelihood",
@@ -28,7 +28,7 @@ def page() -> str:
         section(
             "Two groups",
             "Gamma processes that share their rate. A unit stays in its group, so the groups are weighed after its "
-            "steps are summed.",
+            "increments are summed.",
             sd.derive(sd.Mixture([sd.GammaProcess(rate="rate")] * 2)),
             "lifetime_cdf",
             "log_likelihood",

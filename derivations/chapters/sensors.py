@@ -17,8 +17,8 @@ def page() -> str:
         __doc__,
         section(
             "One sensor with a gamma rate",
-            r"""The process has the shape $\alpha$, and its rate has a gamma law of shape $\mu$ and rate $\lambda$. A
-            cumulant is infinite unless its order is below $\mu$.""",
+            r"""The process has the shape $\alpha$, and its rate has a gamma distribution of shape $\mu$ and rate
+            $\lambda$. A cumulant is infinite unless its order is below $\mu$.""",
             sd.derive(sd.GammaProcess("alpha", sd.laws.Gamma("mu", "lambda"))),
             "laplace_transform",
             "cumulants",

@@ -13,7 +13,7 @@ def page() -> str:
     return chapter(
         __doc__,
         section(
-            "One step",
+            "One increment",
             "The first row and column are the level's, and the second the rate's.",
             formulas,
             "step_covariance",

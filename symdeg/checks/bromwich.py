@@ -114,7 +114,9 @@ def _series(
             before, count = mean(count), count + count // 4
             if abs((value := mean(count)) - before) <= error:
                 return value * ctx.exp(line * level) / level
-    raise Undecided("the inversion did not converge, as happens at a kink of the law or for jumps on a lattice")
+    raise Undecided(
+        "the inversion did not converge, as happens at a kink of the distribution or for jumps on a lattice"
+    )
 
 
 def _revival(work: Workspace, height: Function, start: int, negligible: Real) -> int:

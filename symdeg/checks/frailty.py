@@ -45,7 +45,7 @@ def shared_frailty(
     """
     key = "frailty", group, level
     if key not in work.memory:
-        work.uses("the product of the steps' transforms, inverted in doubles and averaged over the frailty")
+        work.uses("the product of the increments' transforms, inverted in doubles and averaged over the frailty")
         density = Density(work, group.population.effects[0][1], values, 0)
         prior = density.nodes(30, min(0.15, 0.7 / readings**0.5)) if readings else density.nodes(13, 0.15)
         nodes = [(frailty, share * likelihood(frailty)) for frailty, share in prior]
@@ -100,7 +100,7 @@ def _tail(
             if shares @ np.abs(products[-1][:, 0]) < 1e-19:  # Chernoff's bound: next to no unit is left
                 return work.ctx.mpf(failed)
             if len(products) * products[0].size > 2e7:
-                raise Undecided("the life has too many steps")
+                raise Undecided("the life spans too many inspections")
             products.append(products[-1] * transform(duration(len(products) - 1), 1.0))
         total = shares @ (
             products[full_steps] * transform.__wrapped__(duration(full_steps), float(time / step - full_steps))

@@ -71,7 +71,7 @@ class Past(NamedTuple):
         law, steps = path.family.marginal, self._steps(work, group.clock, values)
         if law is None or (law.support[0] == 0 and min(rise for _, rise in steps) <= 0):
             raise Undecided("the readings have no stated density")
-        work.uses("Bayes' rule with the stated density of the unit's steps")
+        work.uses("Bayes' rule with the stated density of the unit's increments")
         own, total, densities = own_values(work, path, values), work.ctx.zero, {}
         for duration, rise in steps:
             if duration not in densities:

@@ -14,7 +14,7 @@ def _hermite(work: Workspace, s: Real, y: Real) -> Real:
             s / 2, (s + 1) / 2, -1 / y**2, force_series=True, maxterms=10**5, maxprec=10**5
         )
     if (lost := y * y * (y > 0) + 2 * abs(y) * ctx.sqrt(2 * abs(s))) > 5000:
-        raise Undecided("the process has too little noise for the series of the Hermite function")
+        raise Undecided("the process has too little diffusion for the series of the Hermite function")
     with ctx.extraprec(64 * int(1 + lost / 40)):
         even, odd = (
             ctx.hypsum(1, 1, ("C", "R"), [ctx.mpc(s + k) / 2, ctx.mpf(k + 0.5)], y * y, maxterms=10**5) for k in (0, 1)

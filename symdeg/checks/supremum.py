@@ -28,7 +28,9 @@ def _settled(work: Workspace, total: Callable[[list[Real]], Real], places: int, 
         if before is not None and abs(value - before) <= error:
             return value
         terms, before = terms + places // 2 + terms // 4, value
-    raise Undecided("the inversion did not converge, as happens at a kink of the law or for jumps on a lattice")
+    raise Undecided(
+        "the inversion did not converge, as happens at a kink of the distribution or for jumps on a lattice"
+    )
 
 
 def _real_root(work: Workspace, phi: Function, q: Real, level: Real) -> Real:

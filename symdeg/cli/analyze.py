@@ -20,7 +20,9 @@ def analyze(
         str, typer.Argument(help="A CSV, TSV, Excel or Parquet file, or a bundled data set such as laser.")
     ],
     reading: dict[str, Any],
-    threshold: Annotated[str | None, Option(help="The level of failure, a share of the start (80%), or a law.")] = None,
+    threshold: Annotated[
+        str | None, Option(help="The level of failure, a share of the start (80%), or a distribution.")
+    ] = None,
     model: Annotated[
         str | None, Option(help="Such as gamma, ig-random+power or empirical. The default is a pool of models.")
     ] = None,

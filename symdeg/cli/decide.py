@@ -79,7 +79,7 @@ def plan(
     reading: dict[str, Any],
     budget: Annotated[float, Option(help="The most that the test may cost.")],
     step: Annotated[float, Option(help="The shortest time between inspections.")],
-    cost_per_step: Annotated[float, Option(help="Of running the test for one step.")],
+    cost_per_step: Annotated[float, Option(help="Of running the test for one time step.")],
     cost_per_reading: Annotated[float, Option(help="Of reading one unit once.")],
     cost_per_unit: Annotated[float, Option(help="Of one unit.")],
     threshold: Annotated[str | None, Option(help="The level of failure.")] = None,
@@ -139,7 +139,9 @@ def _inspections(text: str | None, subject: Any) -> Any:
     if ":" not in text:
         return given
     if len(given) != 3 or not 0 < given[2] < np.inf or not 0 <= (given[1] - given[0]) / given[2] < 10_000:
-        raise ModelError("A range of inspections is first:last:step, with up to 10,000 of them, such as 250:4000:250.")
+        raise ModelError(
+            "A range of inspections is first:last:spacing, with up to 10,000 of them, such as 250:4000:250."
+        )
     return given[0] + given[2] * np.arange(int((given[1] - given[0]) / given[2] + 1e-9) + 1)
 
 
@@ -153,13 +155,13 @@ def burn_in(
     cost_per_reading: Annotated[float, Option(help="Of reading one unit once.")] = 0.0,
     rule: Annotated[str, Option(help="cutoff, cutoffs, likelihood or sequential.")] = "cutoff",
     inspections: Annotated[
-        str | None, Option(help="Times with commas, or first:last:step. The default is the data's.")
+        str | None, Option(help="Times with commas, or first:last:spacing. The default is the data's.")
     ] = None,
     units: Annotated[int | None, Option(help="The size of the batch. The default is the data's.")] = None,
     model: Annotated[str | None, Option(help="The mixture to fit to readings. The default is ig-mixture.")] = None,
     screen: Annotated[str | None, Option(help="A file or data set whose units are to be accepted or rejected.")] = None,
     reading_error: Annotated[
-        float, Option(help="Also give the cost under reading error of this standard deviation.")
+        float, Option(help="Also give the cost under a measurement error of this standard deviation.")
     ] = 0.0,
     report: Report = None,
     json: Json = False,

@@ -23,7 +23,7 @@ _READING: dict[str, tuple[type, str]] = {
     "start": (str, "The level at time 0 where no row gives it, or first."),
     "direction": (str, "rising or falling."),
     "transform": (str, "log, to model the logarithm of the readings."),
-    "resolution": (float, "The step of the gauge."),
+    "resolution": (float, "The smallest change that the gauge shows."),
     "layout": (str, "long, wide or transposed."),
     "sheet": (str, "The sheet of a workbook."),
     "separator": (str, "What separates the columns."),

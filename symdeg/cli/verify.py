@@ -20,7 +20,7 @@ from symdeg.report.document import collecting, plain
 def verify(
     source: Annotated[str, typer.Argument(help="A CSV of claims, or a model such as 'gamma(shape=28.8, rate=14.1)'.")],
     params: Annotated[str | None, Option(help="Numbers for the model's parameters, as 'a=2, b=3'.")] = None,
-    threshold: Annotated[str | None, Option(help="A level, or a law such as 'Normal(20, 2)'.")] = None,
+    threshold: Annotated[str | None, Option(help="A level, or a distribution such as 'Normal(20, 2)'.")] = None,
     quantity: Annotated[str, Option(help="Such as cdf, sf, pdf, hazard, ppf or mean.")] = "cdf",
     at: Annotated[float | None, Option(help="The time, or the probability.")] = None,
     claimed: Annotated[
@@ -32,7 +32,7 @@ def verify(
     where: Annotated[str | None, Option(help="Symbols of a typed formula that don't vary, as 'dt=1'.")] = None,
     assume: Annotated[str | None, Option(help="Conditions on a typed formula, as 'drift > 0'.")] = None,
     tolerance: Annotated[float | None, Option(help="The relative error allowed.")] = None,
-    method: Annotated[str, Option(help="The route that gives our own number.")] = "auto",
+    method: Annotated[str, Option(help="The method that gives our own number.")] = "auto",
     json: Json = False,
 ) -> None:
     """Check numbers against a reference, or a typed formula against ours. Exits with 1 unless all hold."""

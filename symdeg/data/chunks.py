@@ -146,7 +146,9 @@ class Chunks(Iterator[Steps]):
             yield steps
         stepless = self._state["steps"][: len(self._places)] == 0
         if stepless.all():
-            raise DataError("There is no step: no unit has a reading after its start. Give at least one later reading.")
+            raise DataError(
+                "There is no increment: no unit has a reading after its start. Give at least one later reading."
+            )
         watched = arrange(*np.concatenate(self._watched, axis=1))
         _check_start(watched, self._options, whole=True)
         if net < 0 and self._options.direction is None:
@@ -156,7 +158,7 @@ class Chunks(Iterator[Steps]):
             )
         if stepless.any():
             units = listed(self.units[stepless], int(stepless.sum()))
-            self._notes.append(f"No step was found for unit {units}, with no reading after the start.")
+            self._notes.append(f"No increment was found for unit {units}, with no reading after the start.")
             warn(self._notes[-1], DataWarning)
 
     def unchecked_steps(self) -> Iterator[Steps]:

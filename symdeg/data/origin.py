@@ -42,7 +42,9 @@ class Options:
             if given is not None and not (isinstance(given, str) and given in allowed):
                 raise DataError(f"{option(name)} must be {' or '.join(map(quoted, allowed))}, not {quoted(given)}.")
         if resolution is not None and (resolution := _finite(resolution, "resolution")) <= 0:
-            raise DataError(f"{option('resolution')} is the step of the gauge and must be positive.")
+            raise DataError(
+                f"{option('resolution')} is the smallest change that the gauge shows, and must be positive."
+            )
         if not (destructive is None or isinstance(destructive, bool)):
             raise DataError(f"{option('destructive')} must be True or False, not {quoted(destructive)}.")
         return cls(checked, direction, transform, resolution, destructive)

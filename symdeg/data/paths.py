@@ -54,7 +54,9 @@ def checked_parts(
     means = replicates.merged(readings, log)[0]
     stepless = means.counts <= start_is_reading(readings, options)
     if stepless.all():
-        raise DataError("There is no step: no unit has a reading after its start. Give at least one later reading.")
+        raise DataError(
+            "There is no increment: no unit has a reading after its start. Give at least one later reading."
+        )
     if objection := objection_to_zero_start(means, options):
         if strict:
             raise DataError(objection)

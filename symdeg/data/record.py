@@ -124,7 +124,7 @@ def _from_record(record: Record) -> tuple[Parts, float | None]:
     ):
         raise ValueError("the starts don't match the readings")
     if (means.counts <= measured).any() or (options.destructive and readings.counts.max() > 1):
-        raise ValueError("a unit has no step")
+        raise ValueError("a unit has no increment")
     falling = record["falling"]
     if not isinstance(falling, bool) or options.direction == ("rising" if falling else "falling"):
         raise ValueError("the direction is unclear")

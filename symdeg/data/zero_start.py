@@ -83,7 +83,7 @@ def _against_zero(readings: Readings, measured: np.ndarray) -> str | None:
     size = np.abs(value).max()
     if size == 0 or not _first_step_stands_out(time / time.max(), value / size, counts - 1):
         return None
-    return f"the first readings average {value[:, 0].mean():.4g}, and the later steps don't lead back to 0"
+    return f"the first readings average {value[:, 0].mean():.4g}, and the later increments don't lead back to 0"
 
 
 @np.errstate(all="ignore")  # a rate that overflows compares as it should

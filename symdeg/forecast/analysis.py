@@ -219,7 +219,9 @@ class Analysis(Picklable):
 
     def _level(self) -> float | str:
         if isinstance(self.threshold, Law):
-            raise ModelError("Remaining life needs a fixed threshold. Analyze with a level, or a share such as '80%'.")
+            raise ModelError(
+                "Remaining useful life needs a fixed threshold. Analyze with a level, or a share such as '80%'."
+            )
         return self.threshold
 
     def _fleet(self, source: object, stress: float | None, **reading: object) -> fleet.Fleet:

@@ -70,7 +70,7 @@ class PooledRemainingLife(_Mixed):
 
     def __repr__(self) -> str:
         unit = quoted(self.readings.units[0])
-        return f"<Remaining life of unit {unit} from time {self.age:g} to {self.threshold}, by a pool of models>"
+        return f"<Remaining useful life of unit {unit} from time {self.age:g} to {self.threshold}, by a pool of models>"
 
 
 class PooledLifetime(_Mixed):

@@ -158,11 +158,11 @@ def _gauge(paths: Paths, process: Process, rounded: bool | None) -> Gauge | None
     if process.form.groups[0].path.spacing() is not None:
         raise ModelError("This model's levels lie on a lattice, and are read exactly. Leave rounded= out.")
     if rounded is False or not paths.resolution:
-        flat = f"The signal is flat at {paths.describe_steps(steps.dy == 0)}, and this model degrades at every step. "
+        flat = f"The signal is flat at {paths.describe_steps(steps.dy == 0)}, and this model never stands still. "
         cause = flat if needed else ""
         raise DataError(
-            f"{cause}Give the gauge's step as resolution= (--resolution), so that the readings are treated as rounded, "
-            "or fit a model with measurement error, as 'gamma-noise', or 'wiener'."
+            f"{cause}Give the gauge's resolution as resolution= (--resolution), so that the readings are treated as "
+            "rounded, or fit a model with measurement error, as 'gamma-noise', or 'wiener'."
         )
     return Gauge.of(paths)
 
@@ -174,8 +174,8 @@ def _free(process: Process, steps: int, method: str) -> list[sp.Symbol]:
     free = free_parameters(process)
     if steps <= len(free):
         raise DataError(
-            f"There are too few readings: {steps} steps for {len(free)} parameters. Give at least {len(free) + 1} "
-            "steps, or fit a model with fewer parameters."
+            f"There are too few readings: {steps} increments for {len(free)} parameters. Give at least {len(free) + 1} "
+            "increments, or fit a model with fewer parameters."
         )
     return free
 

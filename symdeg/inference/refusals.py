@@ -18,9 +18,9 @@ def refuse_dips(paths: Paths, form: Model, values: Point) -> None:
     if not form.dips(values) and paths.steps.dy.min() < 0:
         dips = paths.steps.dy < 0
         raise DataError(
-            f"This model only degrades one way, but the signal dips at {np.count_nonzero(dips)} of {dips.size} steps: "
-            f"{paths.describe_steps(dips)}. Correct those readings, or fit a model that allows dips: one with "
-            "measurement error, as 'gamma-noise', or 'wiener'."
+            f"This model only degrades one way, but the signal dips at {np.count_nonzero(dips)} of {dips.size} "
+            f"increments: {paths.describe_steps(dips)}. Correct those readings, or fit a model that allows dips: one "
+            "with measurement error, as 'gamma-noise', or 'wiener'."
         )
 
 
@@ -33,5 +33,5 @@ def refuse_off_lattice(paths: Paths, form: Model, span: sp.Expr, values: Point) 
     if (off := ~on_lattice(paths.steps.dy, size)).any():
         raise DataError(
             f"This model rises by multiples of {size:g}, but the signal doesn't at {np.count_nonzero(off)} of "
-            f"{off.size} steps: {paths.describe_steps(off)}. Correct the size of the jumps, or fit 'gamma'."
+            f"{off.size} increments: {paths.describe_steps(off)}. Correct the size of the jumps, or fit 'gamma'."
         )

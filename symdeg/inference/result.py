@@ -271,7 +271,7 @@ class Fit(BaseFit):
         warnings = (*self.warnings, *diagnostics.reversed_stress(self), *diagnostics.unmodelled_differences(self))
         return "\n".join(
             [
-                f"{self.name} fitted by {self.method} to {self.paths.n_units} units, {len(self.steps)} steps",
+                f"{self.name} fitted by {self.method} to {self.paths.n_units} units, {len(self.steps)} increments",
                 *(f"  {name:<{width}}  {value:<12.6g} se {se[name]:.3g}" for name, value in self.params.items()),
                 f"  log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f} (n = "
                 f"{self.bic_sample_size})",

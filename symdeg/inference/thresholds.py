@@ -23,7 +23,7 @@ def wear_threshold(paths: Paths | Statistics, threshold: DataThreshold) -> Thres
         return float(distances[0]) if np.ptp(distances) <= 1e-14 * distances[0] else tuple(map(float, distances))
     if np.ptp(paths.starts) > 0:
         raise ModelError(
-            "A law of thresholds needs units with one common start. Give a level, or a share of the start."
+            "A distribution of thresholds needs units with one common start. Give a level, or a share of the start."
         )
     start, sign = sp.Float(paths.starts[0]), 1 if paths.direction == "rising" else -1
     if paths.transform == "log":

@@ -76,8 +76,8 @@ class Accelerated(Process):
             table = np.broadcast_to(given[:, None] if given.ndim == 1 else given, shape)
         except ValueError:
             raise ModelError(
-                f"stress has the shape {given.shape}, for {shape[0]} units and {shape[1]} steps. Give one for each "
-                "unit, or [[one for each step]]."
+                f"stress has the shape {given.shape}, for {shape[0]} units and {shape[1]} increments. Give one for "
+                "each unit, or [[one for each increment]]."
             ) from None
         unit, time = np.repeat(np.arange(1, shape[0] + 1), grid.size), np.tile(grid, shape[0])
         design = Paths(unit, time, time, stress=np.hstack([table[:, :1], table]).ravel())

@@ -77,8 +77,11 @@ class LawFamily(Named):
             return hessian.applyfunc(lambda entry: sp.factor(-averaged(rules.separate(entry, x)).xreplace(means)))
 
         return (
-            Derivation.start(f"The log density of the {self.name} law", self.log_density)
-            .then("Take the Hessian in the law's parameters", lambda log: sp.ImmutableMatrix(sp.hessian(log, symbols)))
+            Derivation.start(f"The log density of the {self.name} distribution", self.log_density)
+            .then(
+                "Take the Hessian in the distribution's parameters",
+                lambda log: sp.ImmutableMatrix(sp.hessian(log, symbols)),
+            )
             .then("Take minus its mean, solving E[score] = 0 for the means of the statistics", mean)
             .checked("the variance of the score, by quadrature", (score * score.T).applyfunc(self(*symbols).mean_of))
         )
@@ -121,12 +124,12 @@ class LawForm(Form):
 
     def log_transform(self) -> Derivation:
         """log E exp(-w X)."""
-        integrand = Derivation.start(f"The log density of the {self.family.name} law", self.family.log_density).then(
-            "Add -w x, for the logarithm of the transform's integrand", lambda log: log - w * x
-        )
+        integrand = Derivation.start(
+            f"The log density of the {self.family.name} distribution", self.family.log_density
+        ).then("Add -w x, for the logarithm of the transform's integrand", lambda log: log - w * x)
         match = rules.log_integral(integrand.expr, x, self.family.support)
         if match is None:
-            raise NotAvailableError(f"No integral rule gives the transform of the {self.family.name} law.")
+            raise NotAvailableError(f"No integral rule gives the transform of the {self.family.name} distribution.")
         own = self.family(*self.family.symbols)
         return (
             integrand.then(f"Integrate over x by {match.rule}", lambda _: match.result)
@@ -139,11 +142,13 @@ class LawForm(Form):
         """P(X > x), or P(X < x)."""
         match = rules.tail(self.family.log_density, x, self.family.support, upper)
         if match is None:
-            raise NotAvailableError(f"No integral rule gives the distribution function of the {self.family.name} law.")
+            raise NotAvailableError(
+                f"No integral rule gives the distribution function of the {self.family.name} distribution."
+            )
         v, (low, high) = sp.Dummy("v", real=True), self.family.support
         defining = sp.Integral(sp.exp(self.family.log_density.xreplace({x: v})), (v, x, high) if upper else (v, low, x))
         return (
-            Derivation.start(f"The log density of the {self.family.name} law", self.family.log_density)
+            Derivation.start(f"The log density of the {self.family.name} distribution", self.family.log_density)
             .then(f"Integrate the density {'above' if upper else 'below'} x by {match.rule}", lambda _: match.result)
             .checked("the integral of the density", defining)
             .put(self.mapping)
@@ -265,7 +270,7 @@ class Law(Random):
     def _given(self, *given: Value) -> None:
         binder = Binder()
         slots = binder.slots(self.family.parameters, given)
-        binder.refuse_effects("a law")
+        binder.refuse_effects("a distribution")
         self._state(self.family(*slots), binder)
 
     def __rtruediv__(self, numerator: object) -> Self:
@@ -292,7 +297,9 @@ class Law(Random):
         float or ndarray
             The values.
         """
-        draws = self.form.sample(required_values(self, "Drawing from a law"), shape_of(size), generator_of(rng))
+        draws = self.form.sample(
+            required_values(self, "Drawing from a distribution"), shape_of(size), generator_of(rng)
+        )
         return (1 / draws if self.is_reciprocal else draws)[()]
 
     def __repr__(self) -> str:
@@ -301,7 +308,9 @@ class Law(Random):
 
 def refuse_reciprocal(law: Law, purpose: str) -> None:
     if law.is_reciprocal:
-        raise ModelError(f"{purpose} can't be the reciprocal of a law; only a parameter can. Give the law itself.")
+        raise ModelError(
+            f"{purpose} can't be the reciprocal of a distribution; only a parameter can. Give the distribution itself."
+        )
 
 
 def as_degradation(law: Law, level: sp.Expr, wear: sp.Expr) -> Law:

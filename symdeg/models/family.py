@@ -60,7 +60,7 @@ class Family(Named):
     def tails(self, failed: bool) -> Derivation:
         """The chance that the process has, or has not, reached x by time t."""
         if self.marginal is None:
-            raise NotAvailableError("The law of Z(t) has no closed form that symdeg knows.")
+            raise NotAvailableError("The distribution of Z(t) has no closed form that symdeg knows.")
         return self.marginal.tail(upper=failed)
 
     @cached_property

@@ -321,4 +321,6 @@ class Binder:
 
     def refuse_effects(self, where: str) -> None:
         if self.effects:
-            raise ModelError(f"{self.effects[0][0]} can't be a law in {where}. Give a number or an expression.")
+            raise ModelError(
+                f"{self.effects[0][0]} can't be a distribution in {where}. Give a number or an expression."
+            )

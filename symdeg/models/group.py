@@ -244,7 +244,7 @@ class Group(Form, Generic[P]):
 
     def route(self, method: str, values: Point) -> Route:
         if method not in self.path.methods:
-            raise NotAvailableError(f"{self.describe(values)} has no {method} route. Use method='auto'.")
+            raise NotAvailableError(f"{self.describe(values)} has no {method} method. Use method='auto'.")
         return mapped(self.path.route(method, self.population, values), {t: self.clock})
 
     def best_route(self, values: Point) -> Route:

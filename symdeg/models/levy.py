@@ -80,7 +80,7 @@ class LevyProcess(Process):
         (group,) = model.groups
         slots = sp.Tuple(*group.path.slots)
         if any(not slots.has(symbol) or group.clock.has(symbol) for symbol, _ in binder.effects):
-            binder.refuse_effects("a clock, a law or a measurement error")
+            binder.refuse_effects("a clock, a distribution or a measurement error")
         group = replace(group, population=Population((*group.population.effects, *binder.effects)))
         if isinstance(group.path.family, TypedFamily):
             group = _with_structural_values(group, binder.values)

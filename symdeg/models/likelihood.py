@@ -167,10 +167,13 @@ def summed(groups: Sequence[tuple[Observation, sp.Expr]], scale: sp.Expr = x) ->
         )
         derivation = (
             density.found(
-                "Separate the data from the parameters, and sum each function of the data over a unit's steps", listed
+                "Separate the data from the parameters, and sum each function of the data over a unit's increments",
+                listed,
             )
             .found("Write the unit's log-likelihood in those sums", total)
-            .checked("the log density of one step", density.expr, quantity=partial(_of_one_step, tuple(own.items())))
+            .checked(
+                "the log density of one increment", density.expr, quantity=partial(_of_one_step, tuple(own.items()))
+            )
         )
         found.append(UnitLikelihood(observation, clock, scale, tuple(own), tuple(own.values()), total, derivation))
     return found

@@ -166,7 +166,7 @@ class NormalError(Measurement):
 def _innovations(step: NormalStep, noise: sp.Expr, start_sd: sp.Expr) -> Observation:
     """Neighbouring increments share a reading's error, or a rate. Their innovations are independent again."""
     law = laws.Normal.family(step.drift * exposure, sp.sqrt(pivot))
-    found = _normal("The log density of a step's innovation", law, innovation)
+    found = _normal("The log density of an increment's innovation", law, innovation)
     return found._replace(covariance=Covariance(*step[1:], noise**2, start_sd**2))
 
 

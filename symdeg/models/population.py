@@ -58,7 +58,8 @@ class Population(Form):
         for symbol, law, share in self.negative_shares(values):
             if share >= 0.5:
                 raise ModelError(
-                    f"{symbol} must be positive, but {share:.0%} of {law.describe(values)} is not. Give another law."
+                    f"{symbol} must be positive, but {share:.0%} of {law.describe(values)} is not. Give another "
+                    f"distribution."
                 )
         for message in self.warnings(values):
             warn(message, SymdegWarning)
@@ -74,7 +75,7 @@ class Population(Form):
     def warnings(self, values: Point) -> list[str]:
         return [
             f"{symbol} must be positive, but {share:.2%} of {law.describe(values)} is not, so results are uncertain by "
-            "that share of the units. Use a law on positive values, as 'gamma-random' does."
+            "that share of the units. Use a distribution on positive values, as 'gamma-random' does."
             for symbol, law, share in self.negative_shares(values)
             if share > 1e-3
         ]

@@ -58,7 +58,9 @@ def _scores(route: Route, at: Point, levels: Array) -> Array:
     found = route.log("sf", {**at, "x": levels})
     if np.any(np.minimum(found.error, 1e300) * np.exp(found.log) > 1e-3):
         warn(
-            "The increments' law could be inverted to only three digits. Give the jumps a smooth law.", AccuracyWarning
+            "The increments' distribution could be inverted to only three digits. Give the jumps a smooth "
+            "distribution.",
+            AccuracyWarning,
         )
     return ndtri_exp(found.log)
 

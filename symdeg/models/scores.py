@@ -123,14 +123,15 @@ def _equations(sample: Sample) -> _Equations:
         sample.log_density.put({dt: duration})
         .found(f"Differentiate in {', '.join(map(str, parameters))}", scores.xreplace(on_clock))
         .found(
-            "Separate the data from the parameters, and sum each function of the data over all steps", _listing(terms)
+            "Separate the data from the parameters, and sum each function of the data over all increments",
+            _listing(terms),
         )
     )
     found = _Equations(terms, listed, listed.found("Write the score in those sums. Each entry is to be 0", left))
     example = sample.example()
     return found._replace(
         equations=found.equations.checked(
-            "finite differences of the log-likelihood of three steps",
+            "finite differences of the log-likelihood of three increments",
             lambda ctx, at: [numerical_derivative(example, p)(ctx, at) for p in parameters],
             quantity=found.in_example,
             symbols=frozenset(parameters),
@@ -189,7 +190,7 @@ def _estimator(sample: Sample, symbol: sp.Symbol) -> Derivation:
     return found.equations.found(
         f"Solve the equations of {' and '.join(names)}, and take {symbol}", roots[symbol]
     ).checked(
-        "the numerical maximum of the likelihood of three steps",
+        "the numerical maximum of the likelihood of three increments",
         summit,
         quantity=found.in_example,
         symbols=frozenset(sample.parameters),
@@ -205,7 +206,7 @@ def _profile(sample: Sample) -> Derivation:
         f"Put the estimators into the equations of {' and '.join(map(str, left))}",
         sp.ImmutableMatrix(list(left.values())),
     ).checked(
-        "finite differences of the profile log-likelihood of three steps",
+        "finite differences of the profile log-likelihood of three increments",
         lambda ctx, at: [numerical_derivative(profile, p)(ctx, at) for p in left],
         quantity=found.in_example,
         symbols=frozenset(left),
@@ -216,7 +217,7 @@ def _terms(sample: Sample) -> Derivation:
     found = _equations(sample)
     score = found.listed.steps[-2].result
     return found.listed.found("List the terms", sp.ImmutableMatrix(list(found.terms.values()))).checked(
-        "the score of one step",
+        "the score of one increment",
         score,
         quantity=lambda terms: found.equations.expr.xreplace(dict(zip(found.terms, terms, strict=True))),
     )

@@ -82,7 +82,9 @@ def parse_threshold(text: str) -> float | Law:
     """A number, or a law such as `Normal(10, 1)`."""
     found = _value(_examined(text, "threshold"))
     if not isinstance(found, float | Law):
-        raise ModelError(f"The threshold {text!r:.80} is no number and no law. Write it like 10 or Normal(10, 1).")
+        raise ModelError(
+            f"The threshold {text!r:.80} is neither a number nor a distribution. Write it like 10 or Normal(10, 1)."
+        )
     return found
 
 
@@ -227,6 +229,8 @@ def _value(text: str) -> Any:
             made = _built(build, call[1], call[2])
             return 1 / made if inverse and isinstance(made, Law) else text if inverse else made
     if _BUILDS.search(text):
-        raise ModelError(f"Can't read {text!r:.80} as a value. Give a number, an expression, a law or 1/law.")
+        raise ModelError(
+            f"Can't read {text!r:.80} as a value. Give a number, an expression, a distribution or its reciprocal."
+        )
     expr = expression(text, repr(text), [t, w])
     return float(expr) if expr.is_number else text

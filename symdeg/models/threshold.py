@@ -29,7 +29,7 @@ class Threshold:
 
     def _of_law(self, given: Law) -> float:
         refuse_reciprocal(given, "A threshold")
-        required_values(given, "A threshold's law")
+        required_values(given, "A threshold's distribution")
         binder = Binder()
         self.law = law = binder.adopt(given, "threshold {}".format)  # no name in a model's text has a space
         self.values |= binder.values
@@ -40,14 +40,14 @@ class Threshold:
             )
         if below > 1e-10:
             message = f"The threshold {given} has probability {below:.2g} at or below the start, and is cut off there."
-            warn(f"{message} Use a law on positive values to avoid that.", SymdegWarning)
+            warn(f"{message} Use a distribution on positive values to avoid that.", SymdegWarning)
         return max(float(known(law.centre, self.values) or 0.0), self.start * 1.01)
 
     def _of_levels(self, given: float | sp.Expr | tuple[float, ...]) -> float:
         if isinstance(given, sp.Expr) and given.is_number and given.is_real:
             given = float(given)
         if not (isinstance(given, tuple) or is_number(given)):
-            raise ModelError(f"The threshold is {given!r:.60}. Give a number, or a law from symdeg.laws.")
+            raise ModelError(f"The threshold is {given!r:.60}. Give a number, or a distribution from symdeg.laws.")
         self.levels = np.atleast_1d(numbers(given, "The threshold"))
         if not (self.levels.size and self.start < self.levels.min() and self.levels.max() < np.inf):
             raise ModelError(

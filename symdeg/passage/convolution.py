@@ -37,12 +37,12 @@ class Convolution(Route):
         self.law, self.clock, self.frailty, self.step = compiled(*law), compiled(clock), frailty, step
         self.steps = life / step
         if self.steps > _MAX_STEPS:
-            raise NotAvailableError(f"A life of {self.steps:.0f} steps is too long to convolve. {_CURE}")
+            raise NotAvailableError(f"A life of {self.steps:.0f} inspection intervals is too long to convolve. {_CURE}")
         self._table = lru_cache(maxsize=4)(lambda items: _Table(self, dict(items)))
         table = self._table(self._key(typical))
         self.work = table.cells**2 * table.z.size * self.steps
         if table.defect > 1e-5:
-            raise NotAvailableError(f"The steps are too skewed or too unequal to convolve on a grid. {_CURE}")
+            raise NotAvailableError(f"The increments are too skewed or too unequal to convolve on a grid. {_CURE}")
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_table"}
@@ -60,7 +60,7 @@ class Convolution(Route):
     def _tail(self, quantity: Quantity, at: Point) -> Estimate:
         names, times = [name for name in at if name != "t"], at["t"]
         if np.unique(at["x"]).size > 50:
-            raise NotAvailableError(f"The convolution can't take a law of thresholds. {_CURE}")
+            raise NotAvailableError(f"The convolution can't take a distribution of thresholds. {_CURE}")
         rows, owner = np.unique([np.broadcast_to(at[name], times.shape) for name in names], axis=1, return_inverse=True)
         value, error = np.empty(times.size), np.empty(times.size)
         for i in np.lexsort((times, owner.ravel())):

@@ -134,8 +134,9 @@ class Lattice(TransformRoute):
             trial = np.where(high < np.inf, np.floor((low + high) / 2), 2 * low + 2)[going]
             if trial.max() > _MOST_DRAWN:
                 raise NotAvailableError(
-                    f"A step of this process can pass {_MOST_DRAWN} times its lattice's spacing, which is too far to "
-                    "draw. Give shorter steps, or state jumps that large by a continuous law."
+                    f"An increment of this process can pass {_MOST_DRAWN} times its lattice's spacing, which is too "
+                    "far to draw. Give shorter times between readings, or state jumps that large by a continuous "
+                    "distribution."
                 )
             _, firsts, owner = np.unique(law[going] + 1j * trial, return_index=True, return_inverse=True)
             found = self.below(take(flat, going[firsts]), trial[firsts]).log[owner]

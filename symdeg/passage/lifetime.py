@@ -377,7 +377,7 @@ class Lifetime(Picklable):
             return
         where = f"{self.method} {what} at {doubtful} of {np.size(error)} points"
         if np.isinf(error).any():
-            message = f"The {where} lies where that route fails, and was cut off. Use method='auto' there."
+            message = f"The {where} lies where that method fails, and was cut off. Use method='auto' there."
         elif self.method == "simulation":
             message = (
                 f"The {where} has a standard error of up to {np.max(error):.0%}. Raise samples=, or use method='auto'."
@@ -410,4 +410,4 @@ class Lifetime(Picklable):
 
     def __repr__(self) -> str:
         threshold = "" if self.threshold is None else f" to {self.threshold}"
-        return " ".join([f"<Lifetime of {self.model}{threshold}, by the {self.method} route>", *self.notes])
+        return " ".join([f"<Lifetime of {self.model}{threshold}, by the {self.method} method>", *self.notes])

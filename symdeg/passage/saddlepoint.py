@@ -104,8 +104,8 @@ class LugannaniRice(_Approximation):
 
     name = "lugannani-rice"
     refusal = (
-        "The Lugannani-Rice approximation doesn't exist here: no tilt of this heavy-tailed law has its mean at the "
-        "threshold, or one barely has. Use method='inversion', or ask for a later time."
+        "The Lugannani-Rice approximation doesn't exist here: no tilt of this heavy-tailed distribution has its mean "
+        "at the threshold, or one barely has. Use method='inversion', or ask for a later time."
     )
 
     def inside(self, quantity: Quantity, at: Point, position: Array) -> Estimate:

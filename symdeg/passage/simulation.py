@@ -41,7 +41,7 @@ Batch = Callable[[int], tuple[Walk, Array]]
 
 _STEPS = 160
 _MOST_WORK, _OVERHEAD = 4e8, 3000  # steps of single units, and how many of those each call is worth
-_TOO_LONG = "This life spans too many short steps to be simulated. Give fewer samples=, or use method='auto'."
+_TOO_LONG = "This life spans too many short time steps to be simulated. Give fewer samples=, or use method='auto'."
 
 
 def _crossed(before: Array, after: Array, between: Between, rng: np.random.Generator) -> np.ndarray:

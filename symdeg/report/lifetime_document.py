@@ -22,26 +22,26 @@ from symdeg.report.pool_sections import backtest_record, backtest_section, pool_
 from symdeg.symbolic.formula import Formula
 
 _FAMILIES = {
-    "gamma": "The wear grows by many small jumps, as a gamma process.",
-    "ig": "The wear grows by many small jumps, as an inverse Gaussian process.",
-    "wiener": "The wear drifts on while it rises and falls at random, as a Wiener process.",
+    "gamma": "The degradation grows by many small jumps, as a gamma process.",
+    "ig": "The degradation grows by many small jumps, as an inverse Gaussian process.",
+    "wiener": "The degradation drifts on while it rises and falls at random, as a Wiener process.",
     "wandering": "The degradation rises and falls at random, at a rate that itself wanders.",
     "curve": "Each unit follows a smooth curve with parameters of its own, and is read with error.",
-    "rate": "Each unit wears smoothly at a rate of its own, and is read with error.",
+    "rate": "Each unit degrades smoothly at a rate of its own, and is read with error.",
 }
 _FEATURES = {
     "-random": "Each unit has a rate of its own.",
     "-mixture": "The units fall into two groups, of which the first is the weak one.",
-    "-frailty": "Each unit has a frailty of its own, which scales the hazard of all its steps.",
+    "-frailty": "Each unit has a frailty of its own, which scales the hazard of all its increments.",
     "-noise": "Each reading has an error.",
     "-scale": "The degradation adds up on a power of the signal, or on its logarithm.",
-    "+power+": "The mean wear grows as a power of time.",
+    "+power+": "The mean degradation grows as a power of time.",
 }
 _FORMULAS = {
     "acceleration_factor": "The acceleration factor",
-    "lifetime_cdf": "The share of units that fail by time t, at a wear x",
+    "lifetime_cdf": "The share of units that fail by time t, at a degradation x",
     "laplace_exponent": "The Laplace exponent",
-    "frailty_moment": "The average over the frailty, for n steps with a total hazard w",
+    "frailty_moment": "The average over the frailty, for n increments with a total hazard w",
     "log_likelihood": "The log-likelihood",
 }
 
@@ -69,7 +69,9 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
     if analysis.backtest is not None:
         answer.append(analysis.backtest.attrs["summary"])
     if np.isinf(analysis.estimates["mean"]):
-        answer.append("The mean life is infinite because, in this model, a few units wear very slowly or never fail.")
+        answer.append(
+            "The mean life is infinite because, in this model, a few units degrade very slowly or never fail."
+        )
     figures += [("Median life", times["median"]), ("Mean life", times["mean"])]
     observed = _observed(analysis)
     figures += [("Failures", _failed(group, unit)) for group in observed]
@@ -155,7 +157,7 @@ def _plots(analysis: Results) -> list[Plot]:
     ):
         found.append(
             Plot(
-                "Each step as a normal score. In a good fit about 95% lie within the band, with no trend.",
+                "Each increment as a normal score. In a good fit about 95% lie within the band, with no trend.",
                 partial(plots.residuals, fit),
             )
         )
@@ -165,7 +167,7 @@ def _plots(analysis: Results) -> list[Plot]:
 def _model(analysis: Results) -> Section:
     fit, question = analysis.fit, analysis.question
     if fit is None:
-        words = "No model: the lifetime comes from the observed steps themselves, taken as independent and alike."
+        words = "No model: the lifetime comes from the observed increments themselves, taken as independent and alike."
         return Section("Model: empirical", [words, *analysis.life.notes])
     words = " ".join(
         [
@@ -183,7 +185,7 @@ def _model(analysis: Results) -> Section:
         paragraphs[:0] = filter(None, [role, analysis.disagreement])
     if fit.gauge:
         paragraphs.append(
-            f"Some steps are flat, so the readings are treated as rounded to {fit.readings.resolution:g}."
+            f"Some increments are 0, so the readings are treated as rounded to {fit.readings.resolution:g}."
         )
     if isinstance(fit.model, Accelerated):
         tested = np.unique(np.asarray(fit.readings.steps.stress))
@@ -215,7 +217,7 @@ def _ranking(analysis: Results) -> list[Section]:
         [fit.name, str(fit.n_parameters), f"{fit.aic:.1f}", f"{fit.bic:.1f}", number(b10)]
         for (fit, _), b10 in analysis.ranking
     ]
-    counted = "units" if best.paths.n_units > 1 else "steps"
+    counted = "units" if best.paths.n_units > 1 else "increments"
     paragraphs = [
         f"The best by AIC, first; lower is better. The BIC's sample size is the {best.bic_sample_size} {counted}."
     ]

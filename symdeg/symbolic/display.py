@@ -21,7 +21,7 @@ PAPER = 72  # the same for LaTeX's article class
 _LARGEST = 3000  # characters on one line: a longer formula is not worth drawing
 _VARIABLES = {
     "t": "time",
-    "dt": "the step between two readings",
+    "dt": "the time between two readings",
     "x": "degradation: the threshold in a lifetime, the increment in a likelihood",
     "w": "the variable of the Laplace transform",
 }

@@ -13,7 +13,7 @@ MOST_TERMS = 100_000
 def whole(count: Array | float, most: int = MOST_TERMS) -> Array:
     count = np.asarray(count)
     if not ((count >= 1) & (count <= most) & (count == np.floor(count))).all():
-        raise ModelError(f"The number of steps must be a whole number from 1 to {most}. Give such a number.")
+        raise ModelError(f"The number of increments must be a whole number from 1 to {most}. Give such a number.")
     return count.astype(int)
 
 

@@ -180,7 +180,7 @@ class Formula(Picklable):
         entries = [removable.at_limits(entry, self._values) for entry in self._entries]
         remarks = [f"{total.lhs} = {total.rhs}." for total in pages.sums(self) if str(total.lhs) in self._symbols]
         if remarks:
-            remarks.append("Total is the sum over a unit's steps, each with its increment x and its length dt.")
+            remarks.append("Total is the sum over a unit's increments, each of the size x and the duration dt.")
         if self.derivation.expr.is_Equality:
             remarks.append("It gives the left side of the equation less the right.")
         if self.name.endswith(("score", "information")) and self._shape[:1] == (len(self.parameters),):

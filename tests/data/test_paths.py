@@ -69,7 +69,7 @@ def test_paths_own_their_arrays_and_stay_frozen():
         (([1, 1], [-1, 1], [0, 1]), {}, "negative"),
         (([1, 2, 1], [1, 1, 1], [0, 1, 2]), {"stress": [5, 5, 6]}, "repeated under another stress: unit 1 at time 1"),
         (([1, 1], [0, 1], [0]), {}, "equal length"),
-        (([1, 2], [0, 0], [0, 1]), {}, "no step"),
+        (([1, 2], [0, 0], [0, 1]), {}, "no increment"),
         (([], [], []), {}, "no readings"),
         (([1, None], [0, 1], [0, 1]), {}, "no unit"),
         (([1, 1], ["a", "b"], [0, 1]), {}, "real numbers"),

@@ -72,7 +72,7 @@ def test_the_cdf_rises_from_0_to_1():
 
 
 def test_skewed_steps_get_the_second_order_and_a_warning():
-    with pytest.warns(sd.AccuracyWarning, match="few large steps"):
+    with pytest.warns(sd.AccuracyWarning, match="few large increments"):
         life = single_steps(ideal(0.05, 20_000)).lifetime(0.02)
     assert life.ppf([0.5, 0.9]) == close(sd.GammaProcess(0.05, 14).lifetime(0.02).ppf([0.5, 0.9]), rel=5e-3)
 

@@ -159,7 +159,7 @@ def test_frailty_of_each_unit_and_the_step():
     plain = sd.derive(sd.InverseGaussianProcess(fit.params["mean"], fit.params["shape"]))["lifetime_cdf"]
     hazards = -plain.log(t=0.25, x=LASER.steps.dy).reshape(15, 16).sum(axis=1)
     assert effects["frailty"] == close(sd.derive(fit.model)["posterior_frailty"](n=16, w=hazards), rel=1e-9)
-    assert "step, 0.25, is part of the model" in repr(life)
+    assert "interval, 0.25, is part of the model" in repr(life)
     assert fit.lifetime(10, "single-increment").ppf(0.1) == close(4.367101212, rel=1e-8)
     process = sd.InverseGaussianProcess(fit.params["mean"], fit.params["shape"])
     others = [sd.Frailty(process, variance=fit.params["variance"], step=s).lifetime(10).cdf(4) for s in (0.125, 0.5, 1)]

@@ -186,7 +186,7 @@ def test_equivariant_limits_are_the_extremes_over_the_rectangle(quantity, at):
 def test_few_steps_take_the_moment_matching_pivot():
     fit = fitted("gamma", dt=STEPS[:3])
     assert pivots.parameter_intervals(fit, rng=1) == pivots.parameter_intervals(fit, rng=1, pivot="moment-matching")
-    with pytest.raises(sd.NotAvailableError, match="fewer than 8 steps"):
+    with pytest.raises(sd.NotAvailableError, match="fewer than 8 increments"):
         fit.conf_int(pivot="cornish-fisher")
 
 

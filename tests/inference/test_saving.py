@@ -255,7 +255,7 @@ CLOCK = ("model", "structure", "clock")
         ("gamma", CLOCK, ["product", 10**1000, ["variable", "t"]], "out of its range"),
         ("gamma", CLOCK, reduce(lambda tree, _: ["exp", tree], range(150), 1), "nests deeper"),
         ("accelerated", ("readings", "stress"), None, "no stress"),
-        ("statistics", ("statistics", "steps"), 25, "another number of steps"),
+        ("statistics", ("statistics", "steps"), 25, "another number of increments"),
         ("gmm", ("conditions", "points"), 3, "in place of 3"),
     ],
 )

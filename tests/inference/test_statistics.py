@@ -50,7 +50,7 @@ def test_statistics_give_the_fit_and_the_intervals_of_their_paths(name):
     for method in "gpq", "wald", "profile":
         found, wanted = (tuple(fit.lifetime(10).conf_int("ppf", 0.1, method=method, rng=1)) for fit in fits)
         assert found == close(wanted, rel=1e-6)
-    assert "15 units, 240 steps" in repr(fits[0])
+    assert "15 units, 240 increments" in repr(fits[0])
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -97,7 +97,7 @@ def test_a_file_whose_units_span_chunks(tmp_path, rows):
     )
     frame.sort_values("time").to_csv(file := tmp_path / "wear.csv", index=False)
     gathered = sd.Statistics.read(file, rows, transform="log")
-    assert repr(gathered) == "<Statistics: 6 units, 30 steps>"
+    assert repr(gathered) == "<Statistics: 6 units, 30 increments>"
     one, other = same(gathered, sd.read(file, transform="log"), "gamma")
     for threshold in "50%", 4:
         assert one.lifetime(threshold).ppf(0.1) == close(other.lifetime(threshold).ppf(0.1), rel=1e-7)
@@ -138,7 +138,7 @@ def test_flat_steps_and_dips_suit_only_wiener(step):
     gathered = increments(1, [1, 2, 1.5]) + increments(1, [step, 1])
     assert sd.fit(gathered, "wiener").params["drift"] == close((5.5 + step) / 5, rel=1e-6)
     for name in "gamma", "ig":
-        with pytest.raises(sd.DataError, match="flat or dip"):
+        with pytest.raises(sd.DataError, match="0 or negative"):
             sd.fit(gathered, name)
 
 

@@ -186,7 +186,7 @@ def test_the_mean_life_above_the_settled_mean_is_siegerts():
 def test_a_life_of_many_reversions_is_simulated_in_short_steps():
     model, times = sd.OrnsteinUhlenbeckProcess(1, 6, 3), np.array([3.0, 8.0, 20.0])
     assert agrees_with_simulation(model, 10, times, model.lifetime(10).cdf(times), 4000)
-    with pytest.raises(sd.NotAvailableError, match="too many short steps"):
+    with pytest.raises(sd.NotAvailableError, match="too many short time steps"):
         sd.OrnsteinUhlenbeckProcess(1, 6, 1).lifetime(10, "simulation")
 
 

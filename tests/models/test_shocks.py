@@ -252,7 +252,7 @@ def test_bad_rates(hazard, intensity, message, monkeypatch):
     [
         (lambda: sd.ShockModel("c*t").lifetime(), "needs a number for c"),
         (lambda: LINEAR.subs(jump=-1), "jump"),
-        (lambda: sd.ShockModel(t, 1, sd.laws.Gamma(1, 1), 1), "can't be a law"),
+        (lambda: sd.ShockModel(t, 1, sd.laws.Gamma(1, 1), 1), "can't be a distribution"),
         (lambda: THESIS.lifetime(10), "no threshold"),
         (lambda: THESIS.lifetime(method="closed"), "simulation"),
         (lambda: THESIS.lifetime(method="inversion"), "no method"),

@@ -53,8 +53,8 @@ GAMMA = sd.GammaProcess(2, 3)
         (lambda: sd.Mixture([GAMMA, GAMMA], [0.5, 0.6]), "add up to 1.1"),
         (lambda: sd.Mixture([GAMMA]), "two or more"),
         (lambda: sd.Frailty(sd.WienerProcess(1, 1)), "gamma or inverse Gaussian"),
-        (lambda: sd.Frailty(GAMMA, variance=0.1).lifetime(1), "step is part"),
-        (lambda: sd.RandomRate(2), "must be a law"),
+        (lambda: sd.Frailty(GAMMA, variance=0.1).lifetime(1), "interval is part"),
+        (lambda: sd.RandomRate(2), "must be a distribution"),
         (lambda: sd.derive("gamma"), "takes a model"),
     ],
 )

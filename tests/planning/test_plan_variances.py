@@ -148,5 +148,5 @@ def test_the_empirical_plan_pays_for_its_spacing():
 
 
 def test_an_empirical_plan_warns_of_a_tail_that_the_pilot_hardly_shows():
-    with pytest.warns(sd.AccuracyWarning, match="pilot's steps"):
+    with pytest.warns(sd.AccuracyWarning, match="pilot's increments"):
         sd.plan_test(sd.EmpiricalProcess(sd.datasets.laser()), 10, 1e-6, **{**PRICES, "step": 62.5})

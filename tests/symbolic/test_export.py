@@ -144,7 +144,7 @@ def test_arguments_keep_the_order_of_the_model_in_a_limit():
 def test_the_sums_that_a_likelihood_takes_are_explained():
     code = sd.derive(sd.GammaProcess(rate=sd.laws.Gamma()))["log_likelihood"].code("r")
     assert "# S_2 = Total(x)." in code
-    assert "sum over a unit's steps" in code
+    assert "sum over a unit's increments" in code
 
 
 def test_a_matrix_comes_by_rows(language, tmp_path):

@@ -25,7 +25,7 @@ def wandering_ensemble(work: Workspace, group: Group[WanderingPath], known: Know
     """A normal drift is part of the normal path. Any other random parameter is summed over."""
     from scipy.stats import qmc
 
-    work.uses("quasi-random paths in doubles, with the chance of a crossing between their steps")
+    work.uses("quasi-random paths in doubles, with the chance of a crossing between their grid points")
     path, at, spread, others = group.path, dict(known.values), 0.0, []
     for symbol, law in group.population.effects:
         alone = symbol == path.drift and not symbol.is_positive and not (path.sigma + path.wander).has(symbol)

@@ -59,13 +59,13 @@ def curvatures() -> Derivation:
         return sp.ImmutableMatrix(list(found.values()))
 
     return (
-        Derivation.start("K(w) makes the mean of this over the steps (y, dt) equal to 1", term)
+        Derivation.start("K(w) makes the mean of this over the increments (y, dt) equal to 1", term)
         .then("Differentiate 2, 3 and 4 times", lambda e: sp.ImmutableMatrix([e.diff(w, k) for k in (2, 3, 4)]))
-        .then("Take the term as each step's weight, and put z = y + dt K'(w)", lambda m: m.applyfunc(centred))
+        .then("Take the term as each increment's weight, and put z = y + dt K'(w)", lambda m: m.applyfunc(centred))
         .then("Average, with Mab for the weighted mean of z**a dt**b", lambda m: m.applyfunc(averaged))
         .then("Set each to 0, and solve in turn", solved)
         .checked(
-            "finite differences of the root K, on three uneven steps",
+            "finite differences of the root K, on three uneven increments",
             lambda ctx, _: [ctx.diff(lambda tilt: _example(ctx, tilt), 0, k) for k in (2, 3, 4)],
             quantity=_on_example,
         )
@@ -74,7 +74,7 @@ def curvatures() -> Derivation:
 
 def _two_moments() -> Derivation:
     return Derivation.start(
-        "The log transform to second order, with the steps' mean and variance per unit of time",
+        "The log transform to second order, with the increments' mean and variance per unit of time",
         t * (-MEAN * w + VARIANCE * w**2 / 2),
     )
 
@@ -99,14 +99,16 @@ def recipes() -> derivations.Recipes:
             phase(log_transform())
             .then("Differentiate in w: the saddlepoint is where this is 0", lambda g: g.diff(w))
             .checked(
-                "finite differences, on three steps", derivations.numerical_derivative(integrand, w), quantity=example
+                "finite differences, on three increments",
+                derivations.numerical_derivative(integrand, w),
+                quantity=example,
             )
         )
 
     def survival() -> Derivation:
         curvature, height = (derivations.numerical_derivative(integrand, w, k) for k in (2, 0))
         return saddlepoint_tail(phase(log_transform()), 1).checked(
-            "a Gaussian integral with the curvature by finite differences, on three steps",
+            "a Gaussian integral with the curvature by finite differences, on three increments",
             lambda ctx, at: ctx.exp(height(ctx, at)) * ctx.npdf(0, 0, ctx.sqrt(curvature(ctx, at))),
             quantity=example,
         )

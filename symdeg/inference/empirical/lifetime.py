@@ -160,7 +160,7 @@ class EmpiricalLifetime(Lifetime):
         from scipy import stats
 
         if isinstance(self.threshold, Law):
-            raise ModelError("Crossing times need a fixed threshold. Give a level, not a law.")
+            raise ModelError("Crossing times need a fixed threshold. Give a level, not a distribution.")
         times, failed = self.paths.crossings(self.threshold)
         horizon, size = times[~failed].min(initial=np.inf), times.size
         seen = times[failed & (times <= horizon)]
@@ -183,13 +183,15 @@ def _bootstrap(paths: Paths, count: int, rng: np.random.Generator) -> tuple[Samp
     """The data and then `count` resamples of it, and how many independent groups are drawn for each."""
     labels = paths.steps.unit
     if paths.n_units == 1:
-        warn("With one unit, the interval takes its steps as independent and all units as like it.", DataWarning)
+        warn("With one unit, the interval takes its increments as independent and all units as like it.", DataWarning)
         labels = np.arange(labels.size)
     size = int(labels.max()) + 1
     groups = min(size, _GROUPS)
     by_group = pooled(paths.steps.dy, levelled(paths.steps.dt), (rng.permutation(size) % groups)[labels])
     if count * by_group.dy.size > 5e7:
-        raise NotAvailableError(f"There are too many different step lengths for {count} replications. Round the times.")
+        raise NotAvailableError(
+            f"There are too many different times between readings for {count} replications. Round the times."
+        )
     drawn = np.vstack([np.ones(groups), rng.multinomial(groups, np.full(groups, 1 / groups), count)])
     return Sample(by_group.dy, by_group.dt, drawn @ by_group.counts), groups
 

@@ -46,9 +46,13 @@ class EmpiricalProcess:
         if not isinstance(paths, Paths):
             raise DataError(f"EmpiricalProcess takes Paths, not a {type(paths).__name__}. Get them from symdeg.read.")
         if paths.stress is not None and np.ptp(paths.stress) > 0:
-            raise DataError("The stress varies, so the steps can't be pooled. Select one stress, or fit with link=.")
+            raise DataError(
+                "The stress varies, so the increments can't be pooled. Select one stress, or fit with link=."
+            )
         if len(paths.steps) < 5:
-            raise DataError(f"There are too few readings: {len(paths.steps)} steps. Give at least 5, or fit a model.")
+            raise DataError(
+                f"There are too few readings: {len(paths.steps)} increments. Give at least 5, or fit a model."
+            )
         self.paths, self._dy, self._dt = paths, paths.steps.dy, levelled(paths.steps.dt)
         self.sample = pooled(self._dy, self._dt, np.zeros(self._dy.size, dtype=np.intp))
         self._mean, self._variance = (float(self.sample.moments[name][0]) for name in ("mean", "variance"))
@@ -93,12 +97,10 @@ class EmpiricalProcess:
         else:
             route = level.averaged(approximation(self.sample, method))
         if level.typical < self._dy.mean():
-            message = (
-                "The threshold is less than an average step, and the data don't show how degradation grows within one."
-            )
+            message = "The threshold is below an average increment, and the data don't show what happens within one."
             warn(f"{message} Read the units more often, or fit a model.", AccuracyWarning)
         elif automatic and method != "simulation" and skewness(self.sample, level.typical) > 1:
-            message = "A few large steps decide the failure, so quantiles below the 10% one may be far off."
+            message = "A few large increments decide the failure, so quantiles below the 10% one may be far off."
             warn(f"{message} Compare them with method='simulation'.", AccuracyWarning)
         route, guess = on_time_axis(route, self.paths, wear), level.typical / self._mean + self.paths.start_times.max()
         life = EmpiricalLifetime(route, level.values, guess, self, wear, self._notes)
@@ -128,17 +130,18 @@ class EmpiricalProcess:
             spread = summary.duration @ (summary.rates - summary.rate) ** 2 / between
             if (p := special.fdtrc(between, within, spread / summary.variance(within=True))) < diagnostics.LEVEL:
                 notes.append(
-                    f"The units degrade at different rates (p = {p:.1g}), but their steps are pooled, which "
+                    f"The units degrade at different rates (p = {p:.1g}), but their increments are pooled, which "
                     "understates early failure. Fit a model with a random effect."
                 )
         residuals, thin = (steps.dy - self._mean * steps.dt) / np.sqrt(steps.dt), 1 + 2 * (len(steps) // 20_000)
         with suppress(NotAvailableError):
             if diagnostics.trend(residuals[::thin], steps.end[::thin]).p_value < diagnostics.LEVEL:
                 notes.append(
-                    "The rate of degradation changes with time, but the steps are pooled. Fit a model with a clock."
+                    "The rate of degradation changes with time, but the increments are pooled. Fit a model with a "
+                    "clock."
                 )
         if self.dips:
-            notes.append("The signal dips. If that is noise of the gauge, this overstates the spread of the lifetime.")
+            notes.append("The signal dips. If that is measurement error, this overstates the spread of the lifetime.")
         return tuple(notes)
 
     def _increments(self, lengths: Array, rng: Random) -> Array:
@@ -220,7 +223,9 @@ class EmpiricalProcess:
             generator_of(rng),
         )
         if size < 5:
-            raise ModelError(f"A test with {size} steps is too small. Give at least 5, in units times inspections.")
+            raise ModelError(
+                f"A test with {size} increments is too small. Give at least 5, in units times inspections."
+            )
         if (method := self._method(method, level.typical)) == "simulation":
             raise NotAvailableError("Resampled quantiles need an approximation, and so a signal that never dips.")
         found, batch = [], max(1, 2_000_000 // size)
@@ -253,7 +258,9 @@ class EmpiricalProcess:
             raise ModelError(f"ks_test takes a fit, or a model with numbers, not {model!r:.60}.")
         required_values(process, "A test")
         if process.form.units_differ():
-            raise NotAvailableError("In this model a unit's steps are dependent, so the test fails. Use fit.check().")
+            raise NotAvailableError(
+                "In this model a unit's increments are dependent, so the test fails. Use fit.check()."
+            )
         size = self._dy.size
         distance, root = ks_distance(special.ndtr(diagnostics.scores(process, self.paths)), size), size**0.5
         return KSTest(distance, float(special.kolmogorov(distance * root)), float(special.kolmogi(0.05) / root), size)
@@ -265,4 +272,4 @@ class EmpiricalProcess:
         return Formulas(repr(self), formulas.recipes(), values, list(values))
 
     def __repr__(self) -> str:
-        return f"EmpiricalProcess({self._dy.size} steps of {self.paths.n_units} units)"
+        return f"EmpiricalProcess({self._dy.size} increments of {self.paths.n_units} units)"

@@ -10,7 +10,7 @@ from symdeg.passage.simulation import Simulation
 def _afford(draws: float) -> None:
     if draws > 2e9:
         raise NotAvailableError(
-            f"This would draw about {draws:.0e} steps. Ask for fewer samples or units, or use an approximation."
+            f"This would draw about {draws:.0e} increments. Ask for fewer samples or units, or use an approximation."
         )
 
 

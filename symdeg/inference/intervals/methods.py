@@ -84,7 +84,9 @@ def limits(
 
 def _wald(fit: BaseFit, target: Target, shares: Array, plain: bool, df: float | None = None) -> Array:
     if df is not None and not (is_number(df) and df > 0):
-        raise ModelError(f"df is {df!r:.60}. Give a positive number of degrees of freedom, or None for the normal law.")
+        raise ModelError(
+            f"df is {df!r:.60}. Give a positive number of degrees of freedom, or None for the normal distribution."
+        )
     covariance, loose = fit.estimates.covariance, np.isin(list(fit.params), fit.estimates.unbounded)
     if not np.isfinite(covariance).all():
         raise NotAvailableError("This fit has no standard errors: it has too few units. Fit with method='ml'.")

@@ -44,7 +44,7 @@ def displaced(fit: BaseFit, scores: Array) -> dict[str, Array]:
         others = np.where(linear, estimates + moves, estimates * np.exp(moves / estimates))
         drawn = np.where(high < np.inf, shares, others)
     if not (np.isfinite(drawn) & (drawn > low)).all():
-        raise NotAvailableError("The fit is too uncertain for its large-sample law to hold. Fit more units.")
+        raise NotAvailableError("The fit is too uncertain for its large-sample distribution to hold. Fit more units.")
     return dict(zip(names, drawn.T, strict=True))
 
 

@@ -40,12 +40,12 @@ class Rounded(Evaluator):
         super().__init__(likelihood, steps, settings)
         if likelihood.scale != x:
             raise NotAvailableError(
-                "On this level scale the gauge's steps are not even. Give the model a measurement error, which takes "
-                "in the rounding."
+                "On this level scale the gauge's resolution is not constant. Give the model a measurement error, which "
+                "takes in the rounding."
             )
         if likelihood.observation.density.expr.has(reading):
             raise NotAvailableError(
-                "This model's steps depend on the level, and can't be taken as rounded. Leave rounded= out."
+                "This model's increments depend on the level, and can't be taken as rounded. Leave rounded= out."
             )
         assert settings.gauge is not None
         observation, self._width = likelihood.observation, settings.gauge.widths(steps)

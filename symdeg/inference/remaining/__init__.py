@@ -56,8 +56,8 @@ class RemainingLife(FittedLifetime):
 
     def __repr__(self) -> str:
         return (
-            f"<Remaining life of unit {quoted(self.readings.units[0])} from time {self.age:g} to {self.threshold}, "
-            f"under {self.fit.name}, by the {self.method} route>"
+            f"<Remaining useful life of unit {quoted(self.readings.units[0])} from time {self.age:g} to "
+            f"{self.threshold}, under {self.fit.name}, by the {self.method} method>"
         )
 
 
@@ -78,7 +78,9 @@ def remaining_life(
     if options:
         raise ModelError(f"remaining_life has no option {min(options)!r}. It has readings, method and stress.")
     if threshold is None or isinstance(threshold, Law):
-        raise ModelError("Remaining life needs a fixed threshold. Give a level, or a share of the start such as '80%'.")
+        raise ModelError(
+            "Remaining useful life needs a fixed threshold. Give a level, or a share of the start such as '80%'."
+        )
     form, values = fit.model.form, dict(fit.model.values)
     paths = one_unit(fit.paths, unit, readings)
     refuse_dips(paths, form, values)
@@ -111,7 +113,7 @@ def _route(form: Model, history: History, method: str, at: Point) -> Route:
     methods = [name for name in form.methods if name != "simulation"]
     if method != "auto" and method not in methods:
         raise ModelError(
-            f"There is no method {method!r:.60} for this remaining life. Use auto or {', '.join(methods)}."
+            f"There is no method {method!r:.60} for this remaining useful life. Use auto or {', '.join(methods)}."
         )
     try:
         return history.route(method, at)

@@ -103,7 +103,9 @@ class History:
                 samples,
             )
         if len(self.futures) > 1 or self.has_cases or not self.form.groups[0].path.wanders():
-            raise NotAvailableError(f"This remaining life can't be simulated. Use method={self.form.methods[0]!r}.")
+            raise NotAvailableError(
+                f"This remaining useful life can't be simulated. Use method={self.form.methods[0]!r}."
+            )
         return Simulation(
             *first_passages(lambda units: self.futures[0].batch(at, units, rng), samples, guess, rng), samples
         )

@@ -41,8 +41,8 @@ def conjugate(symbol: sp.Symbol, prior: LawForm, log_likelihood: sp.Expr) -> Der
     return (
         Derivation.start(f"The log density of {symbol}, plus the unit's log-likelihood given it", joint)
         .found(
-            f"Match the coefficient of each function of {symbol} to that in the {family.name} law, and solve for "
-            + ", ".join(map(str, family.symbols)),
+            f"Match the coefficient of each function of {symbol} to that in the {family.name} distribution, and solve "
+            f"for " + ", ".join(map(str, family.symbols)),
             sp.ImmutableMatrix(slots),
         )
         .checked(

@@ -165,7 +165,7 @@ def _statistics(entry: Entry) -> Statistics:
     count, size, units = entry.at("steps").integer(1), len(entry.at("lengths").of(list)), entry.at("units")
     lengths = Tally(entry.at("lengths").positive(size), entry.at("length_weights").array(size))
     if not abs(sum(lengths.weights.tolist()) / count - 1) < 1e-6:
-        raise entry.fault("has lengths for another number of steps")
+        raise entry.fault("has lengths for another number of increments")
     totals = {from_tree(part.at("of")): part.at("total").number(finite=False) for part in entry.at("totals").members()}
     if totals.keys() != {term for term in summed_terms() if term.has(x)}:
         raise entry.fault("has other totals than the likelihoods need")

@@ -106,18 +106,21 @@ class Statistics:
             raise DataError(f"dy has the shape {rises.shape}. Give a vector of increments, or a row for each unit.")
         if lengths.shape not in ((), rises.shape[-1:], rises.shape):
             raise DataError(
-                f"dt has the shape {lengths.shape}, and dy {rises.shape}. Give one dt for all steps, for each column, "
-                "or for each step."
+                f"dt has the shape {lengths.shape}, and dy {rises.shape}. Give one dt for all increments, for each "
+                "column, or for each increment."
             )
         if units is None:
             units = len(rises) if rises.ndim == 2 else 1
         if isinstance(units, bool) or not isinstance(units, int | np.integer) or not 0 <= units <= rises.size:
-            raise DataError(f"units is {units!r:.60}. Give a whole number, from 0 to the number of steps.")
+            raise DataError(f"units is {units!r:.60}. Give a whole number, from 0 to the number of increments.")
         sums = _summed(lengths, rises)
         if np.isnan(sums.lengths.nodes[0]):
-            raise DataError(f"{_first('dt', lengths, (lengths > 0) & (lengths < np.inf))} Give positive, finite steps.")
+            raise DataError(
+                f"{_first('dt', lengths, (lengths > 0) & (lengths < np.inf))} Give positive, finite times between "
+                f"readings."
+            )
         if not np.isfinite(sums.totals[x]) and not (finite := np.isfinite(rises)).all():
-            raise DataError(f"{_first('dy', rises, finite)} Join the steps on either side of a missing reading.")
+            raise DataError(f"{_first('dy', rises, finite)} Join the increments on either side of a missing reading.")
         return statistics_of(sums, np.arange(1, units + 1), np.zeros(units), "rising", None)
 
     @classmethod
@@ -216,7 +219,7 @@ class Statistics:
         return self.origin.wear(failure_levels(threshold, self.labels, self.origin), self.starts)
 
     def __repr__(self) -> str:
-        return f"<Statistics: {counted(self.n_units, 'unit')}, {counted(self.n_steps, 'step')}>"
+        return f"<Statistics: {counted(self.n_units, 'unit')}, {counted(self.n_steps, 'increment')}>"
 
 
 def statistics_of(
@@ -249,10 +252,10 @@ def check_fit(statistics: Statistics, process: Process, method: str, wants_readi
         raise DataError("No unit begins in these statistics. Add the part that they continue, or give units=.")
     if not all(np.isfinite(statistics.sums.totals[term]) for term in terms):
         if form.dips(process.values):
-            raise DataError("The sums of these steps overflow. Give time and degradation in other units.")
+            raise DataError("The sums of these increments overflow. Give time and degradation in other units.")
         raise DataError(
-            "This model degrades at every step, but some steps are flat or dip. Fit 'wiener', which allows that, or "
-            "fit Paths, which names those steps and can treat the readings as rounded."
+            "This model degrades between any two readings, but some increments are 0 or negative. Fit 'wiener', which "
+            "allows that, or fit Paths, which names those increments and can treat the readings as rounded."
         )
 
 

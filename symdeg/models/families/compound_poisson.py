@@ -71,7 +71,7 @@ class RandomJumps(Family):
         }
         if counts.max(initial=0) > 50 * _MANY:
             raise ModelError(
-                f"One step has {counts.max():.3g} jumps, too many to draw. Use a gamma process, or shorter times."
+                f"One increment has {counts.max():.3g} jumps, too many to draw. Use a gamma process, or shorter times."
             )
         totals = np.zeros(counts.size)
         while counts.any():
@@ -119,7 +119,8 @@ class CompoundPoissonProcess(LevyProcess):
         law = binder.adopt(jumps, "jumps_{}".format)
         if law.support[0] == -sp.oo or (known(law.support[0], binder.values) or 0) < 0:
             raise ModelError(
-                f"Jumps of {jumps} can be negative, and such a process can fall. Give a law on positive values."
+                f"Jumps of {jumps} can be negative, and such a process can fall. Give a distribution on positive "
+                f"values."
             )
         slots = (binder.slot(RATE.symbol, rate), *law.slots)
         self._state(assemble(LevyPath(jump_family(law.family), slots), binder, parts), binder)

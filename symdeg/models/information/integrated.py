@@ -100,7 +100,9 @@ def as_integral(units: Units, log_likelihood: Derivation, free: Symbols) -> Deri
     if len({own.observation.rises for own in units.likelihoods}) > 1:
         raise NotAvailableError("Only some of these groups can fall. symdeg can't derive the information of those.")
     if any({x, reading} <= own.observation.density.expr.free_symbols for own in units.likelihoods):
-        raise NotAvailableError("A step of this model depends on the level, so symdeg can't derive its information.")
+        raise NotAvailableError(
+            "An increment of this model depends on the level, so symdeg can't derive its information."
+        )
     gradient = unit_gradient(log_likelihood.expr, units.likelihoods, free)
     terms = {total: term.xreplace({reading: x}) for total, term in gradient.in_step.items()}
     directions = _directions(units, tuple(terms), tuple(total for total in terms if terms[total].has(x)))

@@ -115,8 +115,11 @@ def _beta_prime() -> tuple[Symbols, Derivation]:
         return -sp.factor(sum(c * sp.rf(b, k) / sp.rf(a + b, k) for (k,), c in powers))
 
     return symbols[:3], (
-        Derivation.start("The last reading has a beta-prime law, with the log density", log)
-        .then("Take the Hessian in the law's parameters", lambda log: sp.ImmutableMatrix(sp.hessian(log, symbols[:3])))
+        Derivation.start("The last reading has a beta-prime distribution, with the log density", log)
+        .then(
+            "Take the Hessian in the distribution's parameters",
+            lambda log: sp.ImmutableMatrix(sp.hessian(log, symbols[:3])),
+        )
         .then("Take minus its mean, by the moments of scale / (x + scale)", lambda hessian: hessian.applyfunc(mean))
     )
 
@@ -162,9 +165,10 @@ def in_closed_form(units: Units, free: Symbols) -> Derivation | None:
         return sp.Sum(each, (j, 1, n)) - _at_start(whole)
 
     within = Derivation.start(
-        "The information in a step dt from t, for a known unit, averaged over the units", step
+        "The information in an interval dt from t, for a known unit, averaged over the units", step
     ).then(
-        "Sum over the n steps, and take away one step over the whole test: what is left is not in the last reading",
+        "Sum over the n increments, and take away one increment over the whole test: what is left is not in the last "
+        "reading",
         lambda step: step.applyfunc(bridge),
     )
     total = within.expr + last.expr

@@ -125,7 +125,7 @@ class FrailtyPath(Path):
             n = parameter("n")
             general = _moment(law, n)
             action = (
-                "Divide the moment of order n - 1 by that of order n: n is the number of steps, and w their total "
+                "Divide the moment of order n - 1 by that of order n: n is the number of increments, and w their total "
                 "hazard"
             )
             return general.then(action, lambda moment: moment.xreplace({n: n - 1}) / moment)
@@ -140,7 +140,7 @@ class FrailtyPath(Path):
     def _needs_step(self) -> float:
         if self.step is None:
             raise ModelError(
-                "The inspection step is part of a frailty model. Give step=, or use method='single-increment'."
+                "The inspection interval is part of a frailty model. Give step=, or use method='single-increment'."
             )
         return self.step
 
@@ -159,8 +159,8 @@ class FrailtyPath(Path):
                 "fitted paths.",
             )
         return (
-            f"The inspection step, {self.step:g}, is part of the model: at another step the same parameters give "
-            "another lifetime.",
+            f"The inspection interval, {self.step:g}, is part of the model: at another interval the same parameters "
+            "give another lifetime.",
         )
 
     def walk(self, population: Population, values: Point, units: int, rng: np.random.Generator) -> Walk:
@@ -266,7 +266,8 @@ class Frailty(Process):
             frailty = substitute(_UNIT_MEAN[law], {VARIANCE: binder.slot(VARIANCE, variance)})
         else:
             raise ModelError(
-                "Give the frailty as 'gamma' or 'ig' with a variance, or as a law from symdeg.laws without one."
+                "Give the frailty as 'gamma' or 'ig' with a variance, or as a distribution from symdeg.laws without "
+                "one."
             )
         binder.refuse_effects("Frailty")
         path = FrailtyPath(model.groups[0], step and float(step))

@@ -74,12 +74,14 @@ class LevyPath(Path):
             lows = (known(law.support[0], values) for symbol, law in population.effects if slot == symbol)
             if declared.low > 0 and any(low is not None and low < declared.low for low in lows):
                 raise ModelError(
-                    f"{declared.name} must stay above {declared.low:g}. Give it a Uniform law within its range."
+                    f"{declared.name} must stay above {declared.low:g}. Give it a Uniform distribution within its "
+                    f"range."
                 )
             ends = (known(law.support[1], values) for symbol, law in population.effects if slot.has(symbol))
             if declared.high < np.inf and any(end is not None and end > declared.high for end in ends):
                 raise ModelError(
-                    f"{declared.name} must stay below {declared.high:g}. Give it a Uniform law within its range."
+                    f"{declared.name} must stay below {declared.high:g}. Give it a Uniform distribution within its "
+                    f"range."
                 )
         check_slots(self.declared(), population.typical(values))
         self.family.check(self.slots, population.typical(values))
@@ -130,7 +132,7 @@ class LevyPath(Path):
         closed = method == "closed" and not (shares and self.tails(population, True).expr.has(sp.Integral))
         treatment = "keeps them, as the likelihood does" if closed else "leaves them out"
         return tuple(
-            f"The normal law gives a share {share:.1g} of the units a negative {symbol}. The {method} route "
+            f"The normal distribution gives a share {share:.1g} of the units a negative {symbol}. The {method} method "
             f"{treatment}."
             for symbol, share in shares.items()
             if share > 1e-10
@@ -248,7 +250,7 @@ class LevyPath(Path):
                 "Invert the transform of an increment", lambda phi: Inverted.of(phi, DENSITY, duration)
             )
         law = self.step_law(duration)
-        return Derivation.start(f"The log density of the {law.family.name} law", law.family.log_density).put(
+        return Derivation.start(f"The log density of the {law.family.name} distribution", law.family.log_density).put(
             law.mapping
         )
 
@@ -382,4 +384,4 @@ def _duration(clock: sp.Expr) -> sp.Expr:
 
 
 def _dependent() -> Derivation:
-    raise NotAvailableError("With a random parameter the steps of a unit are dependent: it is no Lévy process.")
+    raise NotAvailableError("With a random parameter the increments of a unit are dependent: it is no Lévy process.")

@@ -101,7 +101,9 @@ class RandomRate(Process):
 
     def __init__(self, rate: Law, *, bias: Value = None, **parts: Unpack[Parts]) -> None:
         if not isinstance(rate, Law):
-            raise ModelError(f"The rate must be a law, such as symdeg.laws.Gamma(shape=20, rate=10), not {rate!r:.60}.")
+            raise ModelError(
+                f"The rate must be a distribution, such as symdeg.laws.Gamma(shape=20, rate=10), not {rate!r:.60}."
+            )
         refuse_reciprocal(rate, "A random rate")
         binder = Binder()
         population = Population(((RATE, binder.adopt(rate, "rate_{}".format)),))

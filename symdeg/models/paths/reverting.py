@@ -60,13 +60,13 @@ def step_moments() -> Derivation:
     s = sp.Symbol("s", positive=True)
     effects = sp.ImmutableMatrix([_rate * (_mean - _START) * sp.exp(-_rate * s), _sigma**2 * sp.exp(-2 * _rate * s)])
     start = Derivation.start(
-        "The mean pace a time s into the step, and the square of what is left then of a shock", effects
+        "The mean pace a time s into the interval, and the square of what is left then of a shock", effects
     )
 
     def integral(entry: sp.Expr) -> sp.Expr:
         return entry.xreplace({s: 0}) * expm1((slope := entry.diff(s) / entry) * dt) / slope
 
-    found = start.then("Integrate over the step", lambda matrix: matrix.applyfunc(integral))
+    found = start.then("Integrate over the interval", lambda matrix: matrix.applyfunc(integral))
     return found.checked("the defining integral", effects.applyfunc(lambda entry: sp.Integral(entry, (s, 0, dt))))
 
 

@@ -123,7 +123,7 @@ class SumPath(Path):
             convolved = self._convolved(values) if suits else None
             if convolved is None or any(part.tails(True).expr.has(sp.Integral, sp.ceiling) for part in self.parts):
                 raise NotAvailableError(
-                    "Convolution is for two parts with closed laws and a random effect. Use method='auto'."
+                    "Convolution is for two parts with closed distributions and a random effect. Use method='auto'."
                 )
             return Refined(convolved, self.route("inversion", population, values))
         if single is not None and (method == "closed" or not varying.effects or self.falls(values)):

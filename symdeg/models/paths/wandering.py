@@ -36,7 +36,7 @@ def step_covariance(sigma: sp.Expr, wander: sp.Expr) -> Derivation:
     start = Derivation.start("The effect on the level and the rate of each Brownian shock, a time s later", effects)
     squares = start.then("Multiply by the transpose", lambda matrix: matrix * matrix.T)
     found = squares.then(
-        "Integrate over the step",
+        "Integrate over the interval",
         lambda matrix: matrix.applyfunc(lambda entry: sp.Poly(entry, s).integrate().as_expr().xreplace({s: dt})),
     )
     return found.checked("the defining integral", squares.expr.applyfunc(lambda entry: sp.Integral(entry, (s, 0, dt))))

@@ -73,8 +73,8 @@ def _chance(rates: Rates, time: float, hazard: Array, step: float) -> Array:
     chance = step * rates.intensity(np.full(hazard.size, time), hazard)
     if chance.max() > 1:
         raise ModelError(
-            f"At t = {time:.4g} a step holds {chance.max():.3g} shocks on average: it is too long, or the intensity "
-            "explodes. Give a shorter step=, or use method='simulation'."
+            f"At t = {time:.4g} a time step holds {chance.max():.3g} shocks on average: it is too long, or the "
+            "intensity explodes. Give a shorter step=, or use method='simulation'."
         )
     return chance
 

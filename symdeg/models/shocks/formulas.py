@@ -198,8 +198,8 @@ def mean_noise_equation(form: ShockForm) -> Derivation:
         return (equation.lhs - equation.rhs).xreplace({noise: course, slope: course.diff(t), mean: 2 + t})
 
     trail = (
-        Derivation.start("The generator of the noise, which decays between jumps", generator)
-        .then("Take f to be the noise itself", lambda e: e.replace(f, lambda value: value).doit())
+        Derivation.start("The generator of the shot noise, which decays between jumps", generator)
+        .then("Take f to be the shot noise itself", lambda e: e.replace(f, lambda value: value).doit())
         .then("Take means (Dynkin's formula)", lambda e: sp.Eq(slope, e, evaluate=False))
         .checked("Campbell's integral", sp.S.One, quantity=lambda e: 1 + residual(e))
     )
@@ -207,7 +207,7 @@ def mean_noise_equation(form: ShockForm) -> Derivation:
         return trail
     closed = trail.expr.rhs.xreplace({mean: line[0] + line[1] * noise})
     return trail.found(
-        "The intensity is linear in the noise, so its mean is known", sp.Eq(slope, closed, evaluate=False)
+        "The intensity is linear in the shot noise, so its mean is known", sp.Eq(slope, closed, evaluate=False)
     )
 
 
@@ -220,7 +220,7 @@ def _relaxed_power(power: sp.Expr, rate: sp.Expr) -> sp.Expr:
 def mean_noise(form: ShockForm) -> Derivation:
     if (line := _line(form)) is None or line[1].has(t):
         raise NotAvailableError(
-            "The equation is solved only if the intensity is linear in the noise, with a constant slope. "
+            "The equation is solved only if the intensity is linear in the shot noise, with a constant slope. "
             "See mean_shot_noise_equation."
         )
     trail, noise, s = mean_noise_equation(form), _fresh(form, "noise"), _fresh(form, "s")

@@ -26,7 +26,7 @@ def policy_document(policy: Any, name: str, screened: Any = None, reading_error:
     record["limits"] = policy.limits.reset_index().to_dict("records")
     if reading_error:
         record["cost_with_reading_error"] = cost = policy.under(reading_error=reading_error, rng=0).cost
-        answer.append(f"With a reading error of {reading_error:g}, simulation puts the cost at {number(cost, 3)}.")
+        answer.append(f"With a measurement error of {reading_error:g}, simulation puts the cost at {number(cost, 3)}.")
     caption = "The least expected cost for each length of burn-in."
     sections = [
         Section("Cost against time", plots=[Plot(caption, policy.plot)], brief=False),

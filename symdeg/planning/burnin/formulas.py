@@ -73,7 +73,9 @@ class Contrast:
         weak, normal = self.weak.log_density(), self.normal.log_density()
         densities = sp.exp(weak, evaluate=False) / sp.exp(normal, evaluate=False)
         return (
-            Derivation.start("The log density of a step x of a weak unit, less that of a normal one", weak - normal)
+            Derivation.start(
+                "The log density of an increment x of a weak unit, less that of a normal one", weak - normal
+            )
             .found("Collect the functions of x", _joined(self.parts))
             .checked("the ratio of the two densities", densities, quantity=sp.exp)
         )
@@ -87,7 +89,7 @@ class Contrast:
         coefficients, moved = sp.ImmutableMatrix(list(self.statistics.values())), {x: 2 * x}
         ratio = self.weak.log_density() - self.normal.log_density()
         return self.ratio.found(
-            "Keep the functions of the data that hold x: their sums over a unit's steps are sufficient",
+            "Keep the functions of the data that hold x: their sums over a unit's increments are sufficient",
             sp.ImmutableMatrix(list(self.statistics)),
         ).checked(
             "the change of the log likelihood ratio between two increments",
@@ -108,7 +110,7 @@ class Contrast:
         (low, high), densities = self.weak.support, [sp.Function(name)(v) for name in ("f_weak", "f_normal")]
         cost = false_accept * share * sp.Integral(densities[0], (v, low, x))
         cost += false_reject * (1 - share) * sp.Integral(densities[1], (v, x, high))
-        slope = Derivation.start("The expected loss of a unit, if it is rejected for a wear above x", cost).then(
+        slope = Derivation.start("The expected loss of a unit, if it is rejected for a degradation above x", cost).then(
             "Differentiate in x", lambda loss: loss.diff(x)
         )
         at_x = [density.xreplace({v: x}) for density in densities]

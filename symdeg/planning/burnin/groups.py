@@ -50,7 +50,7 @@ class Group:
         """The increments from 0 to the first time, and from each time to the next."""
         if self.law is None:
             raise NotAvailableError(
-                f"The steps of {self.form.describe(self.values)} are dependent, or have no closed law. "
+                f"The increments of {self.form.describe(self.values)} are dependent, or have no closed distribution. "
                 "Use rule='cutoff', or gamma, IG or Wiener groups without random parameters."
             )
         return [self._wear(duration) for duration in np.diff(self.clock(times), prepend=0.0)]
@@ -71,7 +71,8 @@ class Group:
             return form.route("auto", {**self.values, "x": 1.0})
         if (group := form.levy()) is None or not group.path.has_density:
             raise NotAvailableError(
-                f"The degradation of {form.describe(self.values)} can fall and has no closed law. Use a WienerProcess."
+                f"The degradation of {form.describe(self.values)} can fall and has no closed distribution. Use a "
+                f"WienerProcess."
             )
         law = group.path.step_law(group.clock)
         return group.population.averaged(Closed(law.tail(upper=True).expr, law.tail(upper=False).expr))

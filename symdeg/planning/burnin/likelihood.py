@@ -64,9 +64,9 @@ class _OddsPolicy(Policy):
         blur = max(step.blur(resolution) for steps in self._own for step in set(steps[: self._times.size]))
         if blur > _BLUR:
             warn(
-                f"A gauge with steps of {resolution:g} is too coarse for the rule {self.rule!r}: rounding adds about "
-                f"{blur:.0%} to the variance of a step's log likelihood ratio. See the real cost with under(resolution="
-                f"{resolution:g}), and inspect less often or use rule='cutoff'.",
+                f"A gauge with a resolution of {resolution:g} is too coarse for the rule {self.rule!r}: rounding adds "
+                f"about {blur:.0%} to the variance of an increment's log likelihood ratio. See the real cost with "
+                f"under(resolution={resolution:g}), and inspect less often or use rule='cutoff'.",
                 SymdegWarning,
             )
 

@@ -85,8 +85,8 @@ MEASURES = ("cost", "false_reject", "false_accept", "mean_time")
 def judged(found: Exits, tolerance: float = 1e-6) -> Exits:
     if not found.error < max(1e-3, 100 * tolerance):
         warn(
-            f"The error rates may be off by {found.error:.1g} of their size, since the steps are very uneven or their "
-            "law very peaked. Inspect less often, or confirm them with simulate().",
+            f"The error rates may be off by {found.error:.1g} of their size, since the inspections are very uneven or "
+            "the increments' distribution very peaked. Inspect less often, or confirm them with simulate().",
             AccuracyWarning,
         )
     return found
@@ -159,12 +159,12 @@ class Problem:
                 break
         if distance < 1e-6:
             raise ModelError(
-                "The groups can't be told apart: their degradation has the same law. Give groups that differ."
+                "The groups can't be told apart: their degradation has the same distribution. Give groups that differ."
             )
         if distance <= 0.05:
             warn(
-                f"The groups can hardly be told apart: the laws of their degradation differ by at most {distance:.1g}. "
-                "Inspect for longer, or do without burn-in.",
+                f"The groups can hardly be told apart: the distributions of their degradation differ by at most "
+                f"{distance:.1g}. Inspect for longer, or do without burn-in.",
                 SymdegWarning,
             )
         (mine, _), (theirs, width) = (group.wear(self.inspections[-1]).bulk for group in (weak, normal))

@@ -84,7 +84,7 @@ def table(
         note((rises <= 0) & seen & impossible, "no rise at {}, so that reading was not used")
         warn(
             f"The degradation of {units(impossible)} fell or stayed flat, which the model doesn't allow. Each such "
-            "step was joined to the next. Check those readings, or use rule='cutoff', which needs only the last.",
+            "increment was joined to the next. Check those readings, or use rule='cutoff', which needs only the last.",
             DataWarning,
         )
     elif not falls:

@@ -86,12 +86,13 @@ def bootstrap_covariance() -> Derivation:
     }
     return (
         Derivation.start(
-            "The covariance of a step's influence (exp(-w Y - dt K(w)) - 1) / dt on K, at w = s + a and w = s + b",
+            "The covariance of an increment's influence (exp(-w Y - dt K(w)) - 1) / dt on K, at w = s + a and w = s + "
+            "b",
             (sp.exp(dt * excess) - 1) / dt**2,
         )
         .then("Differentiate up to twice in each of a and b, at 0", differentiated)
         .checked(
-            "quadrature over gamma steps",
+            "quadrature over gamma increments",
             defining,
             quantity=lambda matrix: matrix.xreplace(gamma),
             points=[{"s": 0.25, "dt": 2.0}, {"s": 0.5, "dt": 3.0}],
@@ -117,7 +118,7 @@ class Bootstrap(Criterion):
         length = np.average(sample.dt[0], weights=sample.counts[0])
         if sample.counts.sum() * np.exp(length * (2 * twice - fourfold)) < _FEW:
             warn(
-                f"The variance rests on fewer than {_FEW} of the pilot's steps, and may be far too low. "
+                f"The variance rests on fewer than {_FEW} of the pilot's increments, and may be far too low. "
                 "Give a p nearer 0.5, or fit a model.",
                 AccuracyWarning,
             )
@@ -139,7 +140,7 @@ class Bootstrap(Criterion):
                 total += weight * (np.outer(gradient, gradient).ravel() @ np.array(entries))
             if not np.isfinite(gradient).all() or (total <= 0).any():
                 raise NotAvailableError(
-                    "The pilot's steps show too little of this tail. Give a p nearer 0.5, or fit a model."
+                    "The pilot's increments show too little of this tail. Give a p nearer 0.5, or fit a model."
                 )
         return np.where(total < np.inf, total, np.inf)
 

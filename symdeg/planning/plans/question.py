@@ -74,7 +74,7 @@ def _without_model(
     life.route = from_first_reading(life.route)
     if life.method != "lugannani-rice" or "x" not in life.values:
         raise NotAvailableError(
-            "Without a model, a plan needs one distance to the threshold for all units, which takes many steps to "
+            "Without a model, a plan needs one distance to the threshold for all units, which takes many increments to "
             "cover. Plan with a fit, such as symdeg.fit(paths, 'gamma')."
         )
     quantile = _finite(life.ppf(p), p)

@@ -144,7 +144,10 @@ def _minimise(
         if not low.size:
             if least_unknown < best[2].min(initial=np.inf):
                 message = "The variance of some plans could not be computed, and they may be better than the one given."
-                warn(f"{message} Give a longer step, or a gamma or normal law for the random effect.", AccuracyWarning)
+                warn(
+                    f"{message} Give a longer step, or a gamma or normal distribution for the random effect.",
+                    AccuracyWarning,
+                )
             return best[0], best[1], best[2]
         if start:
             consider(low, fewest)

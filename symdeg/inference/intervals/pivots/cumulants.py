@@ -61,7 +61,7 @@ def cumulant_terms() -> Derivation:
     assert match is not None
     second = sp.Symbol("dt_2", positive=True)
     return (
-        Derivation.start("The generating function of a step's part", sp.log(law.mean_of(sp.exp(u * own), x)))
+        Derivation.start("The generating function of an increment's part", sp.log(law.mean_of(sp.exp(u * own), x)))
         .found(f"Integrate by {match.rule}", match.result)
         .put({u: 1 - s})
         .then(
@@ -70,11 +70,11 @@ def cumulant_terms() -> Derivation:
         )
         .then("Differentiate five times in u, at s = 1", _slopes)
         .then(
-            "Drop what is proportional to dt, since it cancels between the steps and their total",
+            "Drop what is proportional to dt, since it cancels between the increments and their total",
             lambda h: h.applyfunc(lambda e: sp.Add(*(p for p in sp.Add.make_args(e) if (p / dt).has(dt)))),
         )
         .checked(
-            "the cumulants for two steps, by quadrature over the beta law of their shares",
+            "the cumulants for two increments, by quadrature over the beta distribution of their shares",
             _two_steps,
             quantity=lambda h: h + h.xreplace({dt: second}) - h.xreplace({dt: dt + second}),
             points=[{"shape": 3.0, "dt": 1.0, "dt_2": 2.5}, {"shape": 40.0, "dt": 0.5, "dt_2": 0.25}],

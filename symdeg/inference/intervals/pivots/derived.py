@@ -51,7 +51,7 @@ def deviance(family: Family) -> Derivation:
 def precision_pivot() -> Derivation:
     """k, for a draw chi2 of k D."""
     return (
-        Derivation.start("The precision times the deviance has a known law", sp.Eq(k * D, chi2))
+        Derivation.start("The precision times the deviance has a known distribution", sp.Eq(k * D, chi2))
         .then("Solve for the precision", lambda equation: sp.solve(equation, k)[0])
         .checked("the pivot", chi2, quantity=lambda found: found * D)
     )
@@ -63,7 +63,9 @@ def mean_pivot(family: Family) -> Derivation:
     if family == GAMMA:
         rate = SLOTS[GAMMA][1]
         return (
-            Derivation.start("The rate times the total wear is a gamma variable G of shape k T", sp.Eq(rate * Y, G))
+            Derivation.start(
+                "The rate times the total degradation is a gamma variable G of shape k T", sp.Eq(rate * Y, G)
+            )
             .then("Solve for the mean", lambda equation: sp.solve(equation, m)[0])
             .checked("the pivot", G, quantity=lambda found: rate.xreplace({m: found}) * Y)
         )
@@ -76,11 +78,11 @@ def mean_pivot(family: Family) -> Derivation:
         return found if found.subs(m, 2 * Y / T).is_positive else -found
 
     return (
-        Derivation.start("k times the deviance of the total wear is chi-squared on one degree of freedom", total)
+        Derivation.start("k times the deviance of the total degradation is chi-squared on one degree of freedom", total)
         .then("Take the root that rises with m, and call it z", lambda square: sp.Eq(root(square), z))
         .then("Solve for the mean", lambda equation: sp.solve(equation, m, check=False, simplify=False)[0])
         .checked(
-            "the likelihood ratio of the total wear",
+            "the likelihood ratio of the total degradation",
             z**2,
             quantity=lambda found: 2 * (density.xreplace({m: Y / T}) - density.xreplace({m: found})),
         )
@@ -126,7 +128,7 @@ def matched_gamma() -> Derivation:
     """The shape and the rate of the gamma law with the mean kappa_1 and the variance kappa_2."""
     return (
         Derivation.start("The first two cumulants", sp.ImmutableMatrix(KAPPA[:2]))
-        .then("Solve for the gamma law that has them", lambda c: sp.ImmutableMatrix(GAMMA.by_cumulants(*c)))
+        .then("Solve for the gamma distribution that has them", lambda c: sp.ImmutableMatrix(GAMMA.by_cumulants(*c)))
         .checked(
             "the cumulants",
             sp.ImmutableMatrix(KAPPA[:2]),

@@ -91,7 +91,7 @@ class Sample:
             raise ModelError(f"There is no pivot {pivot!r:.60} for this model. Use {' or '.join(map(repr, choices))}.")
         if few and pivot == choices[0]:
             raise NotAvailableError(
-                f"The Cornish-Fisher series fails with fewer than {_FEWEST} steps. Use pivot='moment-matching'."
+                f"The Cornish-Fisher series fails with fewer than {_FEWEST} increments. Use pivot='moment-matching'."
             )
         return pivot
 
