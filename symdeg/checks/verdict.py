@@ -184,6 +184,11 @@ def verify(
             f"verify takes a lifetime or a formula, not {subject!r:.60}. Use model.lifetime(threshold), or for a "
             'Laplace transform verify(transform, "inverse", time).'
         )
+    if subject.predictive:
+        raise ModelError(
+            "A posterior predictive lifetime is a mean over thousands of models, too many for the reference. Verify "
+            "one of them, with verify(lifetime.at_estimates, ...)."
+        )
     if values:
         raise ModelError(
             f"verify has no option {next(iter(values))!r} for a lifetime. Use at=, claimed= or tolerance=."

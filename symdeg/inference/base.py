@@ -12,6 +12,7 @@ from symdeg.errors import ModelError
 from symdeg.inference.boundaries import zero_variances
 from symdeg.inference.estimation import Estimates, MomentConditions, Overidentification, Search
 from symdeg.inference.gauge import Gauge
+from symdeg.inference.posterior import Posterior
 from symdeg.inference.statistics import Statistics, Sums
 from symdeg.inference.statistics.gathered import readings_of
 from symdeg.inference.terms import Lives, Term
@@ -112,6 +113,11 @@ class BaseFit:
         if self.estimates.matching is None:
             raise ModelError("This fit has no moment conditions. Fit the model with method='gmm'.")
         return self.estimates.matching
+
+    def _posterior(self) -> Posterior:
+        if self.estimates.posterior is None:
+            raise ModelError("This fit has no posterior. Fit the model with method='bayes'.")
+        return self.estimates.posterior
 
     @cached_property
     def zero_variances(self) -> tuple[tuple[str, ...], ...]:

@@ -1,6 +1,7 @@
 """Coordinates in which a search is unconstrained and doesn't depend on the units of time and level."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -20,6 +21,16 @@ def ranges(form: Model, free: Sequence[sp.Symbol]) -> tuple[Array, Array]:
     }
     low, high = np.reshape([bounded.get(s, (0.0 if s.is_positive else -np.inf, np.inf)) for s in free], (-1, 2)).T
     return low, high
+
+
+class ClockScaling(NamedTuple):
+    log: sp.Expr
+    """The logarithm of the clock's reading at the horizon."""
+    at: Mapping[str, float]
+    """The origin, with the horizon."""
+    reading: float
+    """That logarithm there."""
+    powers: Array
 
 
 class Coordinates:
@@ -52,6 +63,12 @@ class Coordinates:
         self.scaling = (self.low == 0) & (self.high == np.inf) & ~np.array([log.has(s) for s in free], dtype=bool)
         """Which parameters are sizes: positive, with no upper limit, and no part of the clock."""
         self._scales = scales * np.exp(powers * (scaled_at - self._reading))
+
+    def clock(self) -> ClockScaling:
+        """How the parameters move with the clock."""
+        if self._clock is None:
+            return ClockScaling(sp.S.Zero, self._origin, 0.0, np.zeros(len(self.names)))
+        return ClockScaling(self._clock.exprs[0], self._origin, float(self._reading), self._powers.round(9))
 
     def overflows(self, values: Mapping[str, float]) -> bool:
         """Whether the clock reads so much, or so little, that the square of a rate on it is about to be lost."""

@@ -15,6 +15,7 @@ from symdeg.inference.coordinates import Coordinates
 from symdeg.inference.gauge import Gauge
 from symdeg.inference.likelihood.objective import Objective
 from symdeg.inference.likelihood.rows import on_clock
+from symdeg.inference.posterior import Posterior
 from symdeg.inference.refusals import NO_SCATTER
 from symdeg.inference.starts import first_look, least_squares_clock, solve_targets
 from symdeg.inference.statistics.objective import SumsObjective
@@ -26,7 +27,7 @@ from symdeg.numeric import Array
 from symdeg.numeric.newton import Function, Maximum, approach, curvature_axes, maximise, polish
 from symdeg.symbolic.compiling import compiled
 
-METHODS = ("ml", "moments", "gmm")
+METHODS = ("ml", "moments", "gmm", "bayes")
 _ACCURACY = 3e-7  # of a log-likelihood that takes quadrature
 _UNFINISHED = "The search did not converge, so these are not the best estimates. Fit a simpler model."
 
@@ -56,6 +57,8 @@ class Estimates(NamedTuple):
     warnings: tuple[str, ...] = ()
     matching: MomentConditions | None = None
     """The moment conditions of a fit by transform matching."""
+    posterior: Posterior | None = None
+    """The priors and the draws of a Bayesian fit, whose values are their medians."""
 
 
 class _RunawayError(Exception):
@@ -115,6 +118,10 @@ class Search:
         elif timing:  # starting values scale with the clock as the parameters do
             slower = self._starts(replace(summary, duration=2 * summary.duration, scatter=summary.scatter / 2))[0]
             self._powers = np.nan_to_num(np.log2(np.abs(start / self._vector(slower))))
+
+    @property
+    def steps(self) -> Steps | Sums:
+        return self._steps
 
     def _curve_scales(self, mean: MeanCurve, sizes: Mapping[str, float]) -> Array:
         """A curve's parameter moves in units of what changes the curve by its own size."""
@@ -223,7 +230,7 @@ class Search:
 def maximum_likelihood(search: Search, starts: Sequence[Mapping[str, float]] | None = None) -> Estimates:
     """From the given starts, or from the search's own."""
     if not search.free:
-        warnings = _inaccuracy(search.refine({}))
+        warnings = inaccuracy(search.refine({}))
         return Estimates({}, np.empty((0, 0)), search.objective({})[0], (), tuple(warnings))
     starts = starts or search.starts
     if search.objective.costly and len(starts) > 1:
@@ -249,7 +256,7 @@ def maximum_likelihood(search: Search, starts: Sequence[Mapping[str, float]] | N
     for _ in range(2):
         if (best.flat.any() or not best.converged) and search.rescale(values):
             values, best = search.climb(values)
-    rough, warnings = search.objective, _inaccuracy(search.refine(values))
+    rough, warnings = search.objective, inaccuracy(search.refine(values))
     ordered = search.form.ordered({**search.fixed, **values})
     if any(ordered[name] != value for name, value in search.fixed.items()):
         ordered = {**search.fixed, **values}
@@ -283,7 +290,7 @@ def maximum_likelihood(search: Search, starts: Sequence[Mapping[str, float]] | N
     return Estimates(values, root @ root.T, best.value, unbounded, tuple(warnings))
 
 
-def _inaccuracy(error: float) -> list[str]:
+def inaccuracy(error: float) -> list[str]:
     if error < 1e-3:
         return []
     return [

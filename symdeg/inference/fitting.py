@@ -1,7 +1,7 @@
 """`fit`: estimate a model's symbols from paths."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import sympy as sp
@@ -10,7 +10,7 @@ from symdeg.data import Paths
 from symdeg.errors import DataError, FitWarning, ModelError, warn
 from symdeg.inference.catalog import named
 from symdeg.inference.diagnostics import reversed_stress
-from symdeg.inference.estimation import METHODS, Search, maximum_likelihood, method_of_moments
+from symdeg.inference.estimation import METHODS, Estimates, Search, maximum_likelihood, method_of_moments
 from symdeg.inference.gauge import Gauge
 from symdeg.inference.matching.estimator import OPTIONS, transform_matching
 from symdeg.inference.matching.first_look import matched_look
@@ -56,7 +56,8 @@ def fit(
     """Fit a named model, or any process: its symbols are estimated, and its numbers and those in `fixed` are held.
 
     `method` is "ml" for maximum likelihood, "moments", or "gmm" for transform matching, which needs no likelihood and
-    takes the options `grid` and `weights`.
+    takes the options `grid` and `weights`. "bayes" draws from the posterior. Its options are `prior`, a distribution
+    for each parameter by name, and `rng`, `draws`, `chains`, `warmup` and `target_accept`.
 
     `link` is "arrhenius", "power" or "exponential", for an accelerated test; the other parameters are then those at the
     lowest tested stress. `rounded` says whether to treat the readings as rounded to the gauge's resolution. Left out,
@@ -94,6 +95,11 @@ def quiet_fit(
     **options: Any,
 ) -> Fit:
     """The same, with the warnings only in the result."""
+    label, estimator = method, cast(Callable[[Search], Estimates], maximum_likelihood)
+    if method == "bayes":  # it has the same likelihood as "ml", and only what is done with it differs
+        from symdeg.inference.bayes.estimator import sampling_with
+
+        method, estimator, options = "ml", sampling_with(options), {}
     if isinstance(paths, Statistics):
         check_fit(paths, template(model, fixed), method, bool(link or rounded))
     else:
@@ -106,8 +112,8 @@ def quiet_fit(
     if isinstance(paths, Statistics):
         process = template(model, fixed)
         free = _free(process, len(paths.sums), method)
-        estimates = maximum_likelihood(Search(process.form, paths.sums, process.values, free))
-        return Fit(paths, process, estimates, name, method)
+        estimates = estimator(Search(process.form, paths.sums, process.values, free))
+        return Fit(paths, process, estimates, name, label)
     process = scaled_for(template(_linked(paths, template(model), link, method), fixed), paths)
     form, held, free = process.form, process.values, _free(process, len(paths.steps), method)
     _check_suits(paths, process, free, method)
@@ -120,7 +126,7 @@ def quiet_fit(
         estimates = transform_matching(process, paths, free, **options)
     else:
         look = matched_look(form, paths.steps, held, free) if inverted else None
-        estimates = maximum_likelihood(Search(form, steps, held, free, gauge, look, terms))
+        estimates = estimator(Search(form, steps, held, free, gauge, look, terms))
     if inverted and not valid(form, {**held, **estimates.values}):
         found = ", ".join(f"{name} = {value:.3g}" for name, value in estimates.values.items())
         raise DataError(
@@ -128,7 +134,7 @@ def quiet_fit(
         )
     cautions = [*form.warnings({**held, **estimates.values}), *_ignored_stress(paths, process)] if free else []
     estimates = estimates._replace(warnings=(*estimates.warnings, *cautions))
-    return Fit(paths, process, estimates, name, method, gauge, failures)
+    return Fit(paths, process, estimates, name, label, gauge, failures)
 
 
 def _linked(paths: Paths, process: Process, link: str | None, method: str) -> Process:

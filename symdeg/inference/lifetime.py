@@ -1,23 +1,52 @@
 """The lifetime under a fit. The code for intervals is imported at first use, which keeps start-up quick."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from symdeg.errors import AccuracyWarning, warn
 from symdeg.inference.base import BaseFit
 from symdeg.inference.intervals.interval import Interval
 from symdeg.inference.thresholds import DataThreshold
-from symdeg.numeric import Random
+from symdeg.numeric import Array, Random
 from symdeg.passage.lifetime import Lifetime
 from symdeg.symbolic.formula import Formulas
 
 
 class FittedLifetime(Lifetime):
-    """A `Lifetime` from `Fit.lifetime` or `Fit.remaining_life`, which also has confidence and prediction intervals."""
+    """A `Lifetime` from `Fit.lifetime` or `Fit.remaining_life`, which also has confidence and prediction intervals.
+
+    That of a Bayesian fit is the posterior predictive lifetime, and its `conf_int` gives credible intervals.
+    """
 
     def __init__(self, fit: BaseFit, lifetime: Lifetime, threshold: DataThreshold) -> None:
         vars(self).update(vars(lifetime))
         self.fit, self.threshold, self.time_unit = fit, threshold, fit.paths.time_unit
+        if (posterior := fit.estimates.posterior) and not lifetime.predictive:
+            from symdeg.inference.intervals.predictive import predictive_route
+
+            self._plain_route = lifetime.route
+            self.route, self.predictive = predictive_route(lifetime, posterior), True
+
+    @property
+    def at_estimates(self) -> Self:
+        """The lifetime with the estimates taken as the truth. It differs from this one only for a Bayesian fit."""
+        if not self.predictive:
+            return self
+        plain = copy.copy(self)
+        plain.route, plain.predictive = self._plain_route, False
+        return plain
+
+    def _judge(self, what: str, error: Array) -> None:
+        if self.predictive and (rare := (error > 0.5) & (error < 1.001)).any():
+            warn(
+                f"The predictive {what} at {rare.sum()} of {rare.size} points lies so far in a tail that it rests on a "
+                "few draws, and may be off many times over. Ask for its credible interval with conf_int.",
+                AccuracyWarning,
+            )
+            error = error * ~rare
+        super()._judge(what, error)
 
     @property
     def formulas(self) -> Formulas:
@@ -71,7 +100,7 @@ class FittedLifetime(Lifetime):
         """
         from symdeg.inference.intervals import lifetime_interval
 
-        return lifetime_interval(self.fit, self, quantity, at, level, method, side, rng, **options)
+        return lifetime_interval(self.fit, self.at_estimates, quantity, at, level, method, side, rng, **options)
 
     def prediction_interval(self, level: float = 0.9, rng: Random = 0) -> tuple[float, float]:
         """The interval in which one unit will fail. Unlike two quantiles, it allows for the error of the estimates.

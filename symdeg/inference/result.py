@@ -18,6 +18,7 @@ from symdeg.inference.late_start import on_time_axis, starts_late
 from symdeg.inference.lifetime import FittedLifetime
 from symdeg.inference.thresholds import DataThreshold, wear_threshold
 from symdeg.models.accelerated import acceleration_of, at_stress
+from symdeg.models.distribution import Law
 from symdeg.models.process import one_group
 from symdeg.numeric import Random
 from symdeg.symbolic.compiling import compiled
@@ -254,6 +255,37 @@ class Fit(BaseFit):
         """
         return diagnostics.check(self, threshold)
 
+    @property
+    def draws(self) -> "pd.DataFrame":
+        """For method="bayes": a column for each parameter, and a row for each chain and draw."""
+        return self._posterior().table()
+
+    @property
+    def priors(self) -> dict[str, Law]:
+        """For method="bayes": the prior distribution of each parameter, whether it was given or is the default."""
+        return {name: prior.law for name, prior in self._posterior().priors.items()}
+
+    def summary(self) -> "pd.DataFrame":
+        """For method="bayes": what the draws say of each parameter.
+
+        Returns
+        -------
+        DataFrame
+            By parameter: the posterior `median`, `mean` and `sd`, then `r_hat`, the effective sample sizes `ess_bulk`
+            and `ess_tail`, and the `prior` in words.
+        """
+        return self._posterior().summary()
+
+    def to_arviz(self) -> Any:
+        """For method="bayes": the draws for ArviZ's plots and statistics.
+
+        Returns
+        -------
+        InferenceData, or a DataTree from ArviZ 1.0 on
+            With the groups `posterior` and `sample_stats`.
+        """
+        return self._posterior().to_arviz()
+
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write the fit, with its model and its data, as JSON for `load`.
 
@@ -269,9 +301,12 @@ class Fit(BaseFit):
     def __repr__(self) -> str:
         width, se = max(map(len, self.params), default=0), self.se
         warnings = (*self.warnings, *diagnostics.reversed_stress(self), *diagnostics.unmodelled_differences(self))
+        title = f"{self.name} fitted by {self.method} to {self.paths.n_units} units, {len(self.steps)} increments"
+        if posterior := self.estimates.posterior:
+            return "\n  ".join([title, *posterior.lines(), *self.notes, *(f"Warning: {own}" for own in warnings)])
         return "\n".join(
             [
-                f"{self.name} fitted by {self.method} to {self.paths.n_units} units, {len(self.steps)} increments",
+                title,
                 *(f"  {name:<{width}}  {value:<12.6g} se {se[name]:.3g}" for name, value in self.params.items()),
                 f"  log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f} (n = "
                 f"{self.bic_sample_size})",

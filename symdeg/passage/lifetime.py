@@ -60,6 +60,8 @@ class Lifetime(Picklable):
     """
 
     time_unit: str | None = None
+    predictive = False
+    """Whether it is averaged over the posterior of a Bayesian fit."""
 
     def __init__(
         self,

@@ -9,6 +9,7 @@ from scipy.special import ndtri, stdtrit
 from symdeg.errors import FitWarning, ModelError, NotAvailableError, warn
 from symdeg.inference.base import BaseFit
 from symdeg.inference.intervals import pivots
+from symdeg.inference.intervals.predictive import credible_draws
 from symdeg.inference.intervals.profiles import Profile
 from symdeg.inference.intervals.resampling import bootstrap_draws
 from symdeg.inference.intervals.targets import Target
@@ -26,6 +27,7 @@ OPTIONS = {
     "delta": ("df",),
     "bootstrap": ("draws",),
     "unit-bootstrap": ("draws",),
+    "credible": ("draws",),
 }
 _MOST_DRAWS = 400_000
 
@@ -39,6 +41,12 @@ def chosen(
         raise ModelError(f"There is no interval method {method!r:.60}. Use 'auto' or one of {', '.join(OPTIONS)}.")
     if not fit.params:
         raise NotAvailableError("This fit estimated nothing, so there is no interval. Leave a parameter free.")
+    if fit.estimates.posterior and method not in ("auto", "credible"):
+        raise NotAvailableError(f"A Bayesian fit has credible intervals. Leave out the method {method!r}, or refit.")
+    if method == "credible" and not fit.estimates.posterior:
+        raise NotAvailableError("A credible interval needs a Bayesian fit. Fit with method='bayes' (--method bayes).")
+    if method == "auto" and fit.estimates.posterior:
+        method = "credible"
     if method == "auto":
         method = "gpq" if pivots.available(fit) else "modified-profile" if fit.method == "ml" else "wald"
         if method == "wald":  # its covariance comes from the differences between units
@@ -64,6 +72,8 @@ def limits(
         # The correction hardly depends on its simulated units, so by default they are the same each time.
         profile = Profile(fit, method != "profile", generator_of(0 if rng is None else rng))
         found = target.natural(profile.limits(target, shares))
+    elif method == "credible":
+        found = target.natural(_percentiles(_over(target, credible_draws(fit, target, tail, **options)), shares))
     elif method == "equivariant":
         values = _over(target, pivots.equivariant_points(fit, level))
         found = target.natural(np.array([values.min(axis=0), values.max(axis=0)])[closed])

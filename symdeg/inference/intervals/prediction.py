@@ -8,6 +8,7 @@ from symdeg.inference.base import BaseFit
 from symdeg.inference.coordinates import ranges
 from symdeg.inference.intervals import pivots
 from symdeg.inference.intervals.gradients import is_costly, log_values
+from symdeg.inference.intervals.predictive import predictive_route
 from symdeg.models.form import parameters
 from symdeg.models.process import check_confidence
 from symdeg.numeric import Array, Random
@@ -58,6 +59,14 @@ def prediction_interval(fit: BaseFit, life: Lifetime, level: float, rng: Random)
             "A simulated lifetime is too costly to find again for hundreds of parameter sets. Get it by another "
             "method, such as 'matched' for a wandering rate, or use ppf, which takes the estimates as the truth."
         )
+    if fit.estimates.posterior:  # its lifetime is predictive already
+        life = (
+            life
+            if life.predictive
+            else Lifetime(predictive_route(life, fit.estimates.posterior), life.values, life.guess)
+        )
+        low, high = life.ppf([(1 - level) / 2, (1 + level) / 2])
+        return float(low), float(high)
     generator, shares = generator_of(rng), np.array([1 - level, 1 + level]) / 2
     count = fit.n_units if fit.model.form.units_differ() else len(fit.steps)
     if fit.params and is_costly(life):

@@ -17,6 +17,7 @@ from symdeg.inference.saving.entries import Entry, Record, strict
 from symdeg.inference.saving.expressions import from_tree, to_tree
 from symdeg.inference.saving.failures import failures_record, read_failure_times
 from symdeg.inference.saving.models import model_record, read_model
+from symdeg.inference.saving.posteriors import posterior_record, read_posterior
 from symdeg.inference.statistics.gathered import Statistics, check_fit, statistics_of, summed_terms
 from symdeg.inference.statistics.sums import Sums
 from symdeg.models.form import forms, free_parameters, known
@@ -49,6 +50,7 @@ def fit_record(fit: BaseFit) -> Record:
         "statistics": _statistics_record(data) if isinstance(data, Statistics) else None,
         "readings": None if isinstance(data, Statistics) else data.to_dict(),
         **failures_record(fit.failures),
+        **({"posterior": posterior_record(estimates.posterior)} if estimates.posterior else {}),
     }
 
 
@@ -66,6 +68,8 @@ def read_fit(entry: Entry) -> Saved:
     process, method = read_model(entry.at("model")), entry.at("method").choice(METHODS)
     rounded, estimates = entry.at("rounded").of(bool), read_estimates(entry, process)
     name = entry.at("name").of(str)
+    if method == "bayes":
+        estimates = estimates._replace(posterior=read_posterior(entry.at("posterior"), process))
     if entry.at("statistics").value is not None:
         statistics = _statistics(entry.at("statistics"))
         check_fit(statistics, process, method, rounded)

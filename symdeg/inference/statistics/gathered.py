@@ -243,7 +243,7 @@ def check_fit(statistics: Statistics, process: Process, method: str, wants_readi
     group = form.levy()
     plain = group and group == Group(group.path) and group.path.resolved().family in _FAMILIES
     terms = [term for term in form.likelihoods()[0].terms if term.has(x)] if plain else []
-    if not (plain and set(terms) <= set(statistics.sums.totals)) or method != "ml" or wants_readings:
+    if not (plain and set(terms) <= set(statistics.sums.totals)) or method not in ("ml", "bayes") or wants_readings:
         raise NotAvailableError(
             "Statistics serve only plain 'gamma', 'ig' and 'wiener' fits by maximum likelihood. A random effect, "
             "a clock, stress, rounding or another method needs the readings: give Paths."
