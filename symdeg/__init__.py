@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from symdeg.models.shocks.model import ShockModel
     from symdeg.models.shocks.observed import empirical_cumulative_hazard
     from symdeg.planning.burnin import Policy, burn_in
+    from symdeg.planning.maintenance import MaintenancePolicy, maintain
     from symdeg.planning.plans.plan import Plan, plan_test
     from symdeg.report import plots
 
@@ -52,6 +53,8 @@ _LATER = {
     "empirical_cumulative_hazard": "models.shocks.observed",
     "Policy": "planning.burnin",
     "burn_in": "planning.burnin",
+    "MaintenancePolicy": "planning.maintenance",
+    "maintain": "planning.maintenance",
     "Plan": "planning.plans.plan",
     "plan_test": "planning.plans.plan",
 }
@@ -77,6 +80,7 @@ __all__ = [
     "LevyProcess",
     "Lifetime",
     "LogScale",
+    "MaintenancePolicy",
     "Mixture",
     "ModelError",
     "NotAvailableError",
@@ -111,6 +115,7 @@ __all__ = [
     "laws",
     "least_squares_exponent",
     "load",
+    "maintain",
     "plan_test",
     "plots",
     "read",

@@ -17,6 +17,7 @@ COMMANDS = {
     "predict": ("predict", "Give the remaining useful life of each unit in service."),
     "derive": ("derive", "Derive a model's formulas."),
     "verify": ("verify", "Check numbers or a typed formula against a reference."),
+    "maintain": ("maintain", "Find when to inspect and when to replace."),
     "plan": ("decide", "Plan a degradation test within a budget."),
     "burn-in": ("decide", "Find the cheapest way to screen weak units out of a batch."),
 }

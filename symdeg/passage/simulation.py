@@ -44,7 +44,7 @@ _MOST_WORK, _OVERHEAD = 4e8, 3000  # steps of single units, and how many of thos
 _TOO_LONG = "This life spans too many short time steps to be simulated. Give fewer samples=, or use method='auto'."
 
 
-def _crossed(before: Array, after: Array, between: Between, rng: np.random.Generator) -> np.ndarray:
+def crosses(before: Array, after: Array, between: Between, rng: np.random.Generator) -> np.ndarray:
     """From the degradation that is left at two readings. A path may cross and come back between them."""
     variance, jumps = Bridge.of(between)
     if np.any(jumps):
@@ -55,8 +55,8 @@ def _crossed(before: Array, after: Array, between: Between, rng: np.random.Gener
             + share * (after + jump - before)
             + np.sqrt(variance * share * (1 - share)) * rng.standard_normal(after.size)
         )
-        late = _crossed(early - jump, after, variance * (1 - share), rng)
-        return _crossed(before, early, variance * share, rng) | (early <= jump) | late
+        late = crosses(early - jump, after, variance * (1 - share), rng)
+        return crosses(before, early, variance * share, rng) | (early <= jump) | late
     if not np.any(variance):
         return after <= 0
     return (after <= 0) | (rng.exponential(size=after.size) * variance > 2 * before * after)
@@ -69,7 +69,7 @@ def _crossings(batch: Batch, units: int, grid: Array, rng: np.random.Generator) 
     for step in range(grid.size - 1):
         rise, variance = walk(grid[step], grid[step + 1], alive)
         before, left = left, left - rise
-        crossed = _crossed(before, left, variance, rng)
+        crossed = crosses(before, left, variance, rng)
         steps[alive[crossed]] = step
         alive, left = alive[~crossed], left[~crossed]
         # Units that are all far below their start, and still falling, will never fail.
@@ -98,7 +98,7 @@ def subdivided(batch: Batch, splits: Callable[[float, float], float], guess: flo
                 rise, variance = walk(
                     begin + (end - begin) * (k / count), begin + (end - begin) * ((k + 1) / count), alive
                 )
-                crossed = _crossed(left[alive], left[alive] - rise, variance, rng)
+                crossed = crosses(left[alive], left[alive] - rise, variance, rng)
                 left[alive] = np.where(crossed, -np.inf, left[alive] - rise)
                 if not (alive := alive[~crossed]).size:
                     break

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-__all__ = ["backtest", "budget", "burn_in", "fleet", "lifetime", "paths", "residuals", "route_errors"]
+__all__ = ["backtest", "budget", "burn_in", "fleet", "lifetime", "maintenance", "paths", "residuals", "route_errors"]
 
 _BLUE, _RED, _GREY = "#1f5fa8", "#b3261e", "#555555"
 _STRESSES = ("#1f5fa8", "#2e8b6f", "#d98200", "#8a4fb0", "#7a5c3e", "#c2578f")
@@ -416,4 +416,40 @@ def budget(plan: Any, ax: "Axes | None" = None, *, budgets: ArrayLike | None = N
     ax.plot(table.reset_index()["budget"], table["variance"], ".-", color=_BLUE, label="best plan")
     ax.plot(plan.budget, plan.variance, "o", color=_RED, label="this plan")
     ax.set_yscale("log")
+    return _legend(ax)
+
+
+def maintenance(policy: Any, ax: "Axes | None" = None) -> "Axes":
+    """Plot the cost rate of maintenance against the interval and the limit, or against the replacement age.
+
+    Parameters
+    ----------
+    policy : MaintenancePolicy
+        The result of `symdeg.maintain`. An adaptive one is shown by the periodic policies that it was held against.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    table, marked = policy.surface(), policy.periodic or policy
+    least = table.to_numpy().min()
+    if policy.rule == "age":
+        ax = _axes(ax, "replacement age", "cost rate")
+        ax.plot(table.index, table["cost_rate"], color=_BLUE, label="replace at that age")
+        ax.plot(policy.age, policy.cost_rate, "o", color=_RED, label="this policy")
+        failure = policy.comparison.loc["run to failure", "cost_rate"]
+        ax.axhline(failure, color=_GREY, linestyle="--", linewidth=1, label="run to failure")
+        ax.set_ylim(0, 1.3 * max(failure, 2 * least, policy.cost_rate))
+        return _legend(ax)
+    ax, levels = _axes(ax, "inspection interval", "limit"), least * np.array([1, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3])
+    bands = ax.contourf(table.index, table.columns, np.log(table.T), np.log(levels), cmap="Blues_r", extend="max")
+    scale = ax.figure.colorbar(bands, ax=ax, label="cost rate")
+    scale.set_ticks(np.log(levels).tolist(), labels=[f"{level:.3g}" for level in levels])
+    if marked.inspects:
+        limit = np.clip(marked.limit, table.columns.min(), table.columns.max())
+        label = "this policy" if marked is policy else "best periodic policy"
+        ax.plot(marked.interval, limit, "o", color=_RED, markeredgecolor="white", clip_on=False, label=label)
     return _legend(ax)

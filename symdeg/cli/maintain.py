@@ -1,0 +1,113 @@
+"""`symdeg maintain`."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import symdeg
+from symdeg.cli import inputs
+from symdeg.cli.output import Json, Report, check_target, deliver, progress
+from symdeg.errors import ModelError
+from symdeg.models.text import parse_model
+from symdeg.planning.maintenance.document import maintenance_document
+from symdeg.report.document import collecting
+
+_SOURCE = "A file of readings, a bundled data set, a saved fit or analysis, or a model with numbers."
+
+
+@inputs.with_reading_options
+def maintain(
+    source: Annotated[str, typer.Argument(help=_SOURCE)],
+    reading: dict[str, Any],
+    cost_preventive: Annotated[float, Option(help="Of replacing a working unit.")],
+    cost_corrective: Annotated[float, Option(help="Of replacing a failed unit, all told.")],
+    cost_per_inspection: Annotated[float, Option(help="Of inspecting one unit once.")] = 0.0,
+    cost_per_downtime: Annotated[float, Option(help="Of each unit of time until a failure is found.")] = 0.0,
+    threshold: Annotated[str | None, Option(help="The level of failure, a share of the start (80%), or a law.")] = None,
+    rule: Annotated[str, Option(help="age, periodic or adaptive.")] = "periodic",
+    failure_seen: Annotated[
+        str | None, Option(help="immediately or inspection. The default is the first for age, and else the second.")
+    ] = None,
+    discount_rate: Annotated[float, Option(help="The continuous rate, per unit of the data's time.")] = 0.0,
+    max_p_fail: Annotated[float | None, Option(help="A cap on the chance of failure in a cycle.")] = None,
+    interval: Annotated[float | None, Option(help="Fix the time between inspections.")] = None,
+    limit: Annotated[str | None, Option(help="Fix the reading at which to replace, or its share of the start.")] = None,
+    age: Annotated[float | None, Option(help="Fix the age at which to replace.")] = None,
+    max_age: Annotated[float | None, Option(help="Retire every unit at this age.")] = None,
+    model: Annotated[str | None, Option(help="What to fit to readings. The default is a pool of models.")] = None,
+    link: Annotated[str | None, Option(help="For an accelerated test: arrhenius (°C), power or exponential.")] = None,
+    use_stress: Annotated[float | None, Option(help="The stress in use.")] = None,
+    decide: Annotated[str | None, Option(help="A file or data set of units in service, to decide on.")] = None,
+    samples: Annotated[int, Option(help="The number of cycles, if costs are simulated.")] = 200_000,
+    seed: Annotated[int, Option(min=0, help="For whatever is simulated.")] = 0,
+    report: Report = None,
+    json: Json = False,
+) -> None:
+    """Find when to inspect and when to replace, for the least cost in the long run."""
+    check_target(report, source, decide)
+    warnings: list[str] = []
+    with progress() as stage, collecting(warnings):
+        subject, level, name = _subject(source, reading, threshold, model, link, stage)
+        stage("Finding the policy")
+        policy = symdeg.maintain(
+            subject,
+            level,
+            rule,
+            cost_preventive=cost_preventive,
+            cost_corrective=cost_corrective,
+            cost_per_inspection=cost_per_inspection,
+            cost_per_downtime=cost_per_downtime,
+            failure_seen=failure_seen,
+            discount_rate=discount_rate,
+            max_p_fail=max_p_fail,
+            interval=interval,
+            limit=_limit(limit),
+            age=age,
+            max_age=max_age,
+            stress=use_stress,
+            samples=samples,
+            rng=seed,
+        )
+        decided = None
+        if decide is not None and inputs.is_file(decide):
+            decided = policy.decide(decide, **inputs.reading_options(reading))
+        elif decide is not None:
+            decided = policy.decide(inputs.load(decide, {}).paths)
+        stage("Comparing it with others")
+        document = maintenance_document(policy, name, decided)
+    deliver(document, warnings, json, report)
+
+
+def _limit(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def _subject(
+    source: str,
+    reading: dict[str, Any],
+    threshold: str | None,
+    model: str | None,
+    link: Any,
+    stage: Callable[[str], object],
+) -> tuple[object, Any, str]:
+    """What the policy rests on, its threshold, and its name."""
+    saved = inputs.is_file(source) and source.lower().endswith(".json")
+    if saved or (not inputs.is_file(source) and "(" in source):
+        if model is not None or link is not None:
+            raise ModelError(
+                "A saved result or a model with numbers is not fitted again. Leave out --model and --link."
+            )
+        found = symdeg.load(source) if saved else parse_model(source)
+        return found, None if threshold is None else inputs.threshold_of(threshold), source
+    data = inputs.load(source, reading)
+    level = inputs.threshold_of(threshold, data)
+    if model is None:
+        return symdeg.analyze(data.paths, level, link=link, progress=stage), level, data.name
+    if model == "empirical":
+        raise ModelError("A maintenance policy needs a model. Leave out --model, or name one such as gamma.")
+    return symdeg.fit(data.paths, inputs.model_of(model), link=link), level, data.name

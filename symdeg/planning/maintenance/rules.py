@@ -1,0 +1,75 @@
+"""What a policy does after an inspection. Levels are those of `Subject`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symdeg.numeric import Array
+
+_EARLY = 0.1  # of a typical life: so much of a typical history is added to each unit's, to steady its first readings
+_LONGEST = 3.0  # typical lives: no unit is taken to have more left
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """A limit of minus infinity replaces every unit at the first inspection, as a fixed age does."""
+
+    interval: float
+    limit: float = -np.inf
+
+    @property
+    def first(self) -> float:
+        return self.interval
+
+    def waits(self, ages: Array, levels: Array) -> Array:
+        """The time to the next inspection, or 0 to replace."""
+        return np.where(levels >= self.limit, 0.0, self.interval)
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """Replace a unit whose projected time left is `margin` or less. Otherwise wait for the `shortest` time, plus a
+    `share` of what it has left beyond the margin.
+
+    A typical unit reaches the `levels` at the `ages`, and the last is failure. A unit's pace is the age at which a
+    typical one has its level, over its own age, to the power `trust`. For a gamma, inverse Gaussian or Wiener process
+    with a random rate, the age and the level hold all that exact readings say of that rate.
+    """
+
+    first: float
+    margin: float
+    shortest: float
+    share: float
+    trust: float
+    levels: tuple[float, ...]
+    ages: tuple[float, ...]
+
+    @property
+    def life(self) -> float:
+        return self.ages[-1]
+
+    def time_left(self, ages: Array, levels: Array) -> Array:
+        typical, early = np.interp(levels, self.levels, self.ages), _EARLY * self.life
+        pace = ((typical + early) / (ages + early)) ** self.trust
+        return np.minimum((self.life - typical) / pace, _LONGEST * self.life)
+
+    def waits(self, ages: Array, levels: Array) -> Array:
+        spare = self.time_left(ages, levels) - self.margin
+        return np.where(spare > 0, self.shortest + self.share * spare, 0.0)
+
+    def stretched(self, waits: float, margin: float) -> "Adaptive":
+        """With its waits and its margin multiplied by those factors."""
+        longer = {"first": self.first * waits, "shortest": self.shortest * waits, "share": self.share * waits}
+        return replace(self, margin=self.margin * margin, **longer)  # type: ignore[arg-type]
+
+    def limits(self, ages: Array) -> Array:
+        """The lowest level at which a unit of each age is replaced."""
+        low, high = (np.full(ages.shape, self.levels[end]) for end in (0, -1))
+        for _ in range(55):
+            middle = (low + high) / 2
+            kept = self.waits(ages, middle) > 0
+            low, high = np.where(kept, middle, low), np.where(kept, high, middle)
+        return high
+
+
+Rule = Periodic | Adaptive

@@ -1,0 +1,233 @@
+"""`Problem`: which route prices a policy, and which one searches for the best."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.stats import qmc
+
+from symdeg.errors import ModelError, NotAvailableError
+from symdeg.numeric import Array
+from symdeg.planning.maintenance.quadrature import OutOfReachError, Quadrature
+from symdeg.planning.maintenance.rules import Adaptive, Periodic, Rule
+from symdeg.planning.maintenance.sampling import Sample, simulate
+from symdeg.planning.maintenance.search import MOST_INSPECTIONS, Point, Search, excess, limits_of
+from symdeg.planning.maintenance.subject import Subject
+from symdeg.planning.maintenance.terms import Performance, Terms, performance
+from symdeg.symbols import t, x
+
+_SCANNED, _REFINED = 3e5, 1.5e6  # formulas in one call of quadrature, beyond which a sample does that job
+_MOST_PATHS = 150_000
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    subject: Subject
+    terms: Terms
+    samples: int
+    seed: int
+    """Of the simulated units, so that whatever is asked later has one answer."""
+
+    def rng(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, purpose])
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "sample"}
+
+    @cached_property
+    def sample(self) -> Sample:
+        wanted = max(self.samples // 6, 50 / self.terms.max_p_fail, 1000)
+        if 10 / self.terms.max_p_fail > _MOST_PATHS:
+            raise NotAvailableError(
+                f"This policy is simulated, which can't show a chance as small as {self.terms.max_p_fail:g}. "
+                f"Give a max_p_fail of {10 / _MOST_PATHS:.0e} or more, or a model with no measurement error."
+            )
+        return Sample(self.subject, int(min(wanted, _MOST_PATHS)), self.rng(0))
+
+    def release(self) -> None:
+        """Free the memory of the sample. It is drawn again if it is needed."""
+        vars(self).pop("sample", None)
+
+    # Prices
+
+    def price(self, rule: Rule) -> Performance:
+        with suppress(OutOfReachError):
+            return Quadrature(self.subject).price(rule, self.terms)
+        return simulate(self.subject, rule, self.terms, self.samples, self.rng(1))
+
+    def price_age(self, age: float, hidden: bool) -> Performance:
+        """With no inspections. An infinite age is running to failure."""
+        lives, terms = self.subject.lives, self.terms.uninspected(hidden)
+        if hidden and math.isinf(age):  # the first failure is never found, and the unit is down for ever
+            end, rate = float(lives.edges[-1]), terms.discount_rate
+            down = lives.sums(end, np.zeros(1), terms.rates)[0, 2, 0]
+            cost = terms.cost_per_downtime * float(rate * down + math.exp(-rate * end) * (1 - lives.survival(end)))
+            error = terms.cost_per_downtime * float(lives.doubts(end)[2, 0]) * rate
+            return Performance(cost, error, 1 - lives.survival(end), math.inf, 0.0, "quadrature")
+        age = min(age, self.subject.max_age if hidden else self.subject.horizon)
+        if lives.simulated:
+            found = simulate(self.subject, Periodic(age), terms, self.samples, self.rng(1))
+            return replace(found, mean_inspections=0.0)
+        sums = lives.sums(age, np.zeros(1), terms.rates)
+        totals, moved = terms.periodic(age, sums), terms.periodic(age, sums + lives.doubts(age))
+        rate = totals[0, 0] / totals[1, 0]
+        found = performance(totals, float(abs(moved[0, 0] / moved[1, 0] - rate) + 1e-11 * rate), "quadrature")
+        return replace(found, mean_inspections=0.0)
+
+    # Searches
+
+    def _allowed(self, point: Point) -> Point:
+        if point.excess:
+            raise ModelError(
+                f"No such policy keeps the chance of failure in a cycle within {self.terms.max_p_fail:g}: the least is "
+                f"about {self.terms.max_p_fail * math.exp(point.excess):.2g}. Raise max_p_fail, or leave the interval "
+                "and the limit free."
+            )
+        return point
+
+    def best_age(self, hidden: bool) -> float:
+        """It is infinite if replacing a working unit never pays."""
+        terms = self.terms.uninspected(hidden)
+        search = Search(self.subject.lives, terms, np.array([-np.inf]))
+        found = search.valleys(search.scan(self.subject))
+        found = self._allowed(search.descend(found, found.interval * 0.995, found.interval * 1.005, 1e-8, 0))
+        never = self.price_age(math.inf, hidden) if hidden else search.at(self.subject.horizon)
+        cost = never.cost if isinstance(never, Point) else never.cost_rate
+        return math.inf if terms.max_p_fail >= 1 and cost <= found.cost * (1 + 1e-7) else found.interval
+
+    def _quadrature(self, interval: float, limits: Array, most: float) -> Quadrature | None:
+        """If it is quick, and smooth enough to search on."""
+        for order in (6, 9, 14):
+            with suppress(OutOfReachError):
+                route, finer = Quadrature(self.subject, order), Quadrature(self.subject, 3 * order // 2)
+                found = self.terms.periodic(interval, route.sums(interval, limits, self.terms.rates))
+                if route.work > most:
+                    return None
+                some = np.s_[limits.size // 2 :: max(limits.size // 4, 1)]
+                better = self.terms.periodic(interval, finer.sums(interval, limits[some], self.terms.rates))
+                if np.allclose(found[0, some] / found[1, some], better[0] / better[1], rtol=2e-4, atol=0):
+                    return route
+                continue
+            return None
+        return None
+
+    def searcher(self, interval: float, limits: Array) -> Search:
+        return Search(self._quadrature(interval, limits, _SCANNED) or self.sample, self.terms, limits)
+
+    def best_periodic(self, interval: float | None = None, limit: float | None = None) -> Periodic:
+        """Over whichever of the two is not given."""
+        limits = limits_of(self.subject) if limit is None else np.array([limit])
+        search = self.searcher(interval or self.subject.lives.quantile(0.5) / 6, limits)
+
+        def best(search: Search) -> Point:
+            return search.valleys(search.scan(self.subject)) if interval is None else search.at(interval, 1)
+
+        try:
+            found = best(search)
+        except OutOfReachError:
+            found = best(search := Search(self.sample, self.terms, limits))
+        with suppress(OutOfReachError):
+            for reach in (0.01,) if math.isinf(search.route.size) else (0.12, 0.01):
+                near = search.around(found, reach * (self.subject.end - self.subject.start))
+                if (route := self._quadrature(found.interval, near.limits, _REFINED)) is None:
+                    break
+                route.order += 4 * (route.work < _SCANNED)
+                near.route, (low, high) = route, found.interval * np.exp([-reach, reach])
+                precision = 1e-6 if route.work < _SCANNED and reach < 0.1 else reach / 30
+                closer = near.descend(found, low, high, precision, 0) if interval is None else near.at(interval)
+                found = found if closer.excess else closer
+        return Periodic(self._allowed(found).interval, found.limit)
+
+    def _typical_path(self) -> tuple[tuple[float, ...], tuple[float, ...], bool]:
+        """And whether a unit's age can tell anything that its level doesn't."""
+        subject, form = self.subject, self.subject.members[0].process.form
+        steady = not any(clock.diff(t).has(t) for group in form.groups for clock in group.clocks())
+        ageless = len(subject.members) == 1 and form.is_levy and steady and not form.units_differ() and subject.is_sharp
+        if ageless and form.scale.to_path() == x:
+            return (subject.start, subject.end), (0.0, subject.lives.quantile(0.5)), False
+        return *self.sample.typical_path(), not ageless
+
+    def as_adaptive(self, rule: Periodic) -> Adaptive:
+        levels, ages, _ = self._typical_path()
+        margin = ages[-1] - float(np.interp(rule.limit, levels, ages))
+        return Adaptive(rule.interval, margin, rule.interval, 0.0, 0.0, levels, ages)
+
+    def best_adaptive(self, periodic: Periodic) -> Adaptive:
+        """From the best periodic policy, which is one of them, and from the best of many that are spread over all."""
+        (levels, ages, ageing), start, terms = self._typical_path(), self.as_adaptive(periodic), self.terms
+        life, size = ages[-1], 5 if ageing else 4
+
+        def rule(place: Array) -> Adaptive:
+            first, shortest = life * np.clip(np.exp(place[[0, 2]]), 1 / MOST_INSPECTIONS, 10)
+            margin, share = life * np.clip(place[1] / 4, 0, 0.999), np.clip(place[3] / 2, 0, 2)
+            trust = np.clip(place[4], -1, 2) if ageing else 0
+            return Adaptive(float(first), float(margin), float(shortest), float(share), float(trust), levels, ages)
+
+        def merit(totals: Array, units: float) -> float:
+            return float(math.log(totals[0] / totals[1]) + 3 * excess(totals[2], terms, units))
+
+        def sampled(place: Array, units: int | None = None) -> float:
+            return merit(self.sample.totals(rule(place), terms, units), units or self.sample.size)
+
+        def descend(objective: object, place: Array, step: float, calls: int) -> tuple[float, tuple[float, ...]]:
+            options = {"initial_simplex": place + step * np.eye(size + 1, size, -1), "maxfev": calls}
+            found = minimize(objective, place, method="Nelder-Mead", options=options | {"xatol": 2e-3, "fatol": 1e-6})
+            return found.fun, tuple(found.x)
+
+        usual = math.log(start.first / life)
+        nested = np.array([usual, 4 * start.margin / life, usual, 0.0, 0.0])[:size]
+        low, high = [min(usual, -1.5), 0, usual - 1.5, 0, -0.3], [0.1, max(nested[1], 1), usual + 0.2, 1.8, 1.2]
+        spread = qmc.scale(qmc.Halton(size, scramble=False).random(100), low[:size], high[:size])
+        exact = None
+        with suppress(OutOfReachError):
+            (route := Quadrature(self.subject, 5)).totals(rule(nested), terms)
+            exact = route if route.work < _SCANNED else None
+
+        def solved(place: Array) -> float:
+            assert exact is not None
+            with suppress(OutOfReachError):
+                return merit(exact.totals(rule(place), terms), math.inf)
+            return math.inf
+
+        rough = solved if exact else lambda place: sampled(place, self.sample.size // 4)
+        starts = [nested, *sorted(spread, key=rough)[:2]]
+        _, place = min(descend(rough, own, 0.3, 80) for own in starts)
+        if exact is not None:
+            exact.order = 7
+        return rule(np.array(descend(solved if exact else sampled, np.array(place), 0.12, 150)[1]))
+
+    # What the error of the estimates may cost
+
+    def regret(self, rule: Rule, aged: bool, typical: Subject) -> tuple[float, float, float]:
+        """Of a rule that was chosen for the `typical` subject: its cost, its chance of failure, and how much more it
+        costs than the best rule near it. That one may fail as often as the cap allows, or as this one does."""
+        stretches, terms = np.exp(np.linspace(-0.8, 0.8, 11)), replace(self.terms, max_p_fail=1.0)
+        if aged:
+            terms = terms.uninspected(terms.hidden)
+        routes: list[Quadrature | Sample] = []
+        if isinstance(rule, Periodic):
+            limits = np.array([-np.inf]) if aged else limits_of(typical, 20)
+            quick = self._quadrature(rule.interval, limits, _SCANNED / 4)
+            routes = [quick, quick] if quick else []
+        # On one sample the best of many rules looks better than it is, so a second one judges it.
+        finder, judge = routes or [Sample(self.subject, 4000, self.rng(k), 20, typical) for k in (2, 3)]
+        cost, length, failures = judge.totals(rule, terms)[:3]
+        if self.terms.max_p_fail < 1:
+            terms = replace(terms, max_p_fail=max(self.terms.max_p_fail, float(failures)))
+        best: Rule
+        if isinstance(rule, Periodic):
+            point = min(Search(finder, terms, limits).at(rule.interval * stretch) for stretch in stretches)
+            best = rule if point.excess else Periodic(point.interval, point.limit)
+        else:
+
+            def merit(own: Adaptive) -> tuple[float, float]:
+                totals = finder.totals(own, terms)
+                return float(excess(totals[2], terms, math.inf)), totals[0] / totals[1]
+
+            near = (rule.stretched(waits, margin) for waits in stretches[1::2] for margin in (0.5, 0.75, 1, 1.3, 1.7))
+            best = min(near, key=merit)
+        saving = cost / length - np.divide(*judge.totals(best, terms)[:2])
+        return cost / length, failures, max(saving, 0.0) if routes else saving
