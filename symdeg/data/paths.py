@@ -76,6 +76,13 @@ def assemble(parts: Parts, **known: float | None) -> "Paths":
     return paths
 
 
+def started_at(paths: "Paths", level: float) -> "Paths":
+    """A destructive test's readings, with their degradation counted from another estimate of the start."""
+    readings, origin, options, names, notes = (vars(paths)[name] for name in _PARTS)
+    origin = replace(origin, starts=np.full(paths.n_units, level))
+    return assemble((readings, origin, options, names, notes), resolution=paths.resolution)
+
+
 _COLUMNS = (*ROLES, "censored")
 _PARTS = ("_readings", "_origin", "_options", "_names", "_notes")
 
@@ -174,7 +181,7 @@ class Paths:
 
     @property
     def start_is_estimated(self) -> bool:
-        """If so, `starts` holds only the mean of the earliest readings, and a fit has the estimate."""
+        """If so, `starts` holds the mean of the earliest readings or, in a fit's `paths`, the estimate."""
         return self.destructive and self._options.start is None
 
     @cached_property
@@ -263,7 +270,11 @@ class Paths:
 
     def crossings(self, threshold: float | str) -> tuple[np.ndarray, np.ndarray]:
         """For each unit, the interpolated time of its first crossing and True, or its last time and False."""
-        return first_crossings(self.steps, self.distances(threshold))
+        steps, distances = self.steps, self.distances(threshold)
+        if self.destructive:  # it is known only that the unit had crossed by then
+            past = steps.wear - distances * (1 - 1e-12)
+            return steps.end, past >= (0 if steps.censored is None else (steps.censored < 0) * 1e-9 * distances)
+        return first_crossings(steps, distances)
 
     def describe_steps(self, mask: ArrayLike, limit: int = 5) -> str:
         """The units, times and file rows of the steps where `mask` is true."""
@@ -375,7 +386,15 @@ class Paths:
         """Equal readings and equal degradation, wherever they were read from."""
         if not isinstance(other, Paths):
             return NotImplemented
-        members = (*_COLUMNS, "starts", "start_times", "direction", "transform", "resolution", "destructive")
+        members = (
+            *_COLUMNS,
+            "start_is_estimated" if self.start_is_estimated else "starts",
+            "start_times",
+            "direction",
+            "transform",
+            "resolution",
+            "destructive",
+        )
         return list(self.categories.values()) == list(other.categories.values()) and all(
             np.array_equal(getattr(self, name), getattr(other, name)) for name in members
         )

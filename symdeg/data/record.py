@@ -24,7 +24,7 @@ def to_record(parts: Parts, resolution: float | None) -> Record:
     columns = {name: getattr(readings, name) for name in ("time", "value", "stress", "rows")}
     given = dict(vars(options))
     later = {}
-    if options.destructive is None:
+    if not options.destructive:
         del given["destructive"]
     if "destructive" in given or repeats(readings).any() or readings.stresses != (StressColumn(names["stress"]),):
         pairs = zip(readings.stresses, separate(readings.stress), strict=False)

@@ -12,10 +12,12 @@ from symdeg.data import Paths
 from symdeg.data.words import counted, quoted
 from symdeg.errors import DataError, FitWarning, ModelError, held_warnings, warn
 from symdeg.forecast import backtesting, fleet, records
+from symdeg.forecast.destructive import DestructiveLifetime, destructive_pool
 from symdeg.forecast.lifetimes import PooledLifetime, PooledRemainingLife, tails_of
 from symdeg.forecast.pool import Pool, pool_of
 from symdeg.forecast.questions import checked_distances
 from symdeg.inference import diagnostics
+from symdeg.inference.destructive import refuse_following
 from symdeg.inference.findings import Finding
 from symdeg.inference.other_starts import head_starts
 from symdeg.inference.remaining import one_unit
@@ -46,7 +48,12 @@ def analyze(
     distances = checked_distances(paths, threshold, link)
     if stress is not None and link is None:
         raise ModelError("A stress in use needs a link, which carries the life there from the test. Give link= too.")
-    analysis = Analysis(pool_of(paths, distances, link, progress), threshold, stress)
+    pool = (
+        destructive_pool(paths, threshold, link, progress)
+        if paths.destructive
+        else pool_of(paths, distances, link, progress)
+    )
+    analysis = Analysis(pool, threshold, stress)
     for message in analysis.warnings:
         warn(message, FitWarning)
     return analysis
@@ -100,7 +107,9 @@ class Analysis(Picklable):
     def _pooled_lifetime(self) -> PooledLifetime:
         if self.link is not None and self.stress is None:
             raise ModelError("The lifetime depends on the stress. Give the stress in use to analyze, as stress=.")
-        life = PooledLifetime(self.pool, self.threshold, self.stress)
+        life = (DestructiveLifetime if self.paths.destructive else PooledLifetime)(
+            self.pool, self.threshold, self.stress
+        )
         life.notes = self._extrapolation(float(life.ppf(0.1)))
         if life.correction.weight:
             life.notes += (
@@ -225,6 +234,7 @@ class Analysis(Picklable):
         return self.threshold
 
     def _fleet(self, source: object, stress: float | None, **reading: object) -> fleet.Fleet:
+        refuse_following(self.paths)
         found, acceleration = (
             fleet.Fleet.of(source, self.paths, **reading),
             self.pool.members[0].fit.model.form.acceleration,

@@ -84,7 +84,10 @@ def backtest(
     With the test cut at time ...
     """
     low, high = tails_of(level)
-    design = _design(paths, checked_distances(paths, threshold, link))
+    distances = checked_distances(paths, threshold, link)
+    if paths.destructive:
+        return table_of([], [], level, "No forecast could be tested, since each unit was read only once.")
+    design = _design(paths, distances)
     try:
         with held_warnings():
             early, kept = _cut_short(paths, design.cuts)

@@ -40,12 +40,13 @@ class Fleet:
     times: Array
     wear: Array
     stress: Array | None
+    replicates: np.ndarray | None = None
 
     @classmethod
     def of(cls, source: object, like: Paths, **options: object) -> "Fleet":
         """From `Paths`, or from anything that `read` takes. The signal runs as it does in the analysis's data."""
         if not isinstance(source, Paths):
-            given = {"direction": like.direction, "transform": like.transform, **options}
+            given = {"direction": like.direction, "transform": like.transform, "destructive": False, **options}
             if like.start_times.any() or np.ptp(like.starts) == 0:
                 given.setdefault("start", "first" if like.start_times.any() else float(like.starts[0]))
             if isinstance(source, str | os.PathLike) and _is_large(source):
@@ -54,7 +55,11 @@ class Fleet:
             for note in source.notes:
                 if note.startswith(ALL_BLANK):  # a unit in service must not go missing unseen
                     warn(note, DataWarning)
-            if "start" not in given and source.time.min() >= 0 and (source.time == 0).sum() < source.n_units:
+            if (
+                "start" not in given
+                and source.time.min() >= 0
+                and np.unique(source.unit[source.time == 0]).size < source.n_units
+            ):
                 raise DataError(
                     "The units of the analysis each have their own start. Add each unit's reading at time 0."
                 )
@@ -63,11 +68,19 @@ class Fleet:
         steps, factor = source.steps, _factor(source.time_unit, like)
         times = steps.end if factor == 1 else steps.end * factor
         return cls(
-            source.units, source.starts, source.start_times * factor, steps.offsets, times, steps.wear, steps.stress
+            source.units,
+            source.starts,
+            source.start_times * factor,
+            steps.offsets,
+            times,
+            steps.wear,
+            steps.stress,
+            steps.replicates,
         )
 
     @classmethod
     def _of_chunks(cls, source: str | os.PathLike[str], like: Paths, options: dict[str, object]) -> "Fleet":
+        options.pop("destructive")
         chunks = read_chunks(source, 200_000, **options)  # type: ignore[arg-type]
         units, times, levels, stresses = zip(
             *((steps.unit.astype(np.int32), steps.end, steps.wear, steps.stress) for steps in chunks), strict=True
@@ -104,7 +117,11 @@ class Fleet:
                 np.repeat(np.arange(last - first), np.diff(offsets)),
                 None if self.stress is None else self.stress[rows],
             )
-            yield slice(first, last), Steps(unit, begin, end, end - begin, wear - before, wear, stress, offsets)
+            repeats = None if self.replicates is None else self.replicates[rows]
+            yield (
+                slice(first, last),
+                Steps(unit, begin, end, end - begin, wear - before, wear, stress, offsets, repeats),
+            )
 
     def distances(self, like: Paths, threshold: float | str) -> Array:
         """Each unit's degradation from its start to failure. It is not positive for one that started beyond that."""

@@ -93,7 +93,7 @@ class PooledLifetime(_Mixed):
         )
         paths = pool.members[0].fit.readings
         self.correction, (self._centre, self._sd) = Correction(), mixture.summary()
-        if stress is None and not isinstance(threshold, Law) and not paths.start_times.any():
+        if stress is None and not isinstance(threshold, Law) and not (paths.start_times.any() or paths.destructive):
             times, failed = first_crossings(paths.steps, pool.distances)
             medians, spreads = (np.repeat(column, times.size) for column in (self._centre, self._sd))
             self.correction = correction_of(medians, spreads, np.log(times), failed)

@@ -29,7 +29,7 @@ WIDEST = 3.0
 _ORIGINS = (0.25, 0.5, 0.75)  # the shares of a unit's readings from which its last is forecast
 _CORRECTED_AT = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)  # shares of the units' median time on test
 _HELD_OUT_STRESS = 0.1  # the weight of that score beside theirs: alone, it says little of the shape of a whole path
-_LEAST_WEIGHT = 0.01
+LEAST_WEIGHT = 0.01
 _TAIL = 5  # degrees of freedom of the Student's t that scores a forecast, so that one odd unit doesn't decide
 
 
@@ -205,7 +205,7 @@ def pool_of(
     # The estimates have seen the readings that are forecast, so as in AIC each way to bend costs 1.
     costs = np.array([member.bends for member in members])
     weights = special.softmax(min(distances.size + 5, 30) * scores - costs)
-    weights = np.where(weights >= _LEAST_WEIGHT, weights, 0.0)
+    weights = np.where(weights >= LEAST_WEIGHT, weights, 0.0)
     weighed = (replace(member, weight=float(w / weights.sum())) for member, w in zip(members, weights, strict=True))
     ranked = sorted(weighed, key=lambda member: (-member.weight, -np.nan_to_num(member.score, nan=-np.inf)))
     return Pool(tuple(ranked), left_out, every)

@@ -28,7 +28,11 @@ def only(steps: Steps, kept: NDArray[np.bool_]) -> Steps:
     begin, before = np.roll(end, 1), np.roll(wear, 1)
     begin[offsets[:-1]], before[offsets[:-1]] = steps.begin[steps.offsets[:-1]], 0.0
     stress = None if steps.stress is None else steps.stress[rows]
-    return Steps(steps.unit[rows], begin, end, end - begin, wear - before, wear, stress, offsets)
+    replicates = None if steps.replicates is None else steps.replicates[rows]
+    if steps.replicates is not None and replicates is not None:
+        for name in ("start_count", "start_squares"):
+            replicates[name][offsets[:-1]] = steps.replicates[name][steps.offsets[:-1]]
+    return Steps(steps.unit[rows], begin, end, end - begin, wear - before, wear, stress, offsets, replicates)
 
 
 def first(steps: Steps, counts: Index) -> Steps:

@@ -41,6 +41,13 @@ _PROCESSES: dict[str, Callable[..., Process]] = {
     "ig-mixture-separate": lambda **parts: Mixture([InverseGaussianProcess(**parts)] * 2),
     "wiener-mixture-separate": lambda **parts: Mixture([WienerProcess(**parts)] * 2),
 }
+# Curves that all units share, for a destructive test.
+_MEAN_CURVES = {
+    "line": "slope*t",
+    "square-root": "slope*sqrt(t)",
+    "power": "exp(log_scale)*t**exp(log_power)",
+    "levelling": "exp(log_limit)*(1 - exp(-exp(log_rate)*t))",
+}
 MODELS: dict[str, Callable[..., Process]] = {
     **_PROCESSES,
     **{f"{name}-noise": partial(build, noise=None) for name, build in _PROCESSES.items()},
@@ -49,6 +56,7 @@ MODELS: dict[str, Callable[..., Process]] = {
     "rate-ig": partial(RandomRate, laws.InverseGaussian()),
     "rate-gamma": partial(RandomRate, laws.Gamma()),
     **{f"curve-{name}": partial(PathModel, name) for name in CURVES},
+    **{f"mean-{name}": partial(PathModel, curve) for name, curve in _MEAN_CURVES.items()},
 }
 _SUFFIXES: dict[str, Callable[[], Parts]] = {
     "power": lambda: {"clock": PowerLaw("exponent")},

@@ -24,9 +24,10 @@ CANDIDATES = tuple(
     name + clock
     for clock in ("", "+power")
     for name in MODELS
-    if not name.startswith(("rate-", "curve-", "wandering")) and "-separate" not in name
+    if not name.startswith(("rate-", "curve-", "mean-", "wandering")) and "-separate" not in name
     if not name.endswith("-noise") or name in ("wiener-noise", "wiener-random-noise", *_FILTERED)
 )
+DESTRUCTIVE = (*(name for name in MODELS if name.startswith("mean-")), "curve-line")
 _SLOW = {name for name in CANDIDATES if any(word in name for word in ("mixture", "frailty", "wiener-random"))}
 _MOST_ROUNDED = 300  # increments, beyond which those models take minutes to fit to rounded readings
 _MOST_FILTERED, _LONGEST_FILTERED = 1000, 100  # increments in all, and of one unit
@@ -74,6 +75,8 @@ def ranked(
         raise ModelError(f"There is no criterion {criterion!r}. Use 'aic' or 'bic'.")
     fits: list[Fit] = []
     refused, default = {}, sorted(CANDIDATES, key=lambda name: screen and not _is_quick(name))
+    if paths.destructive:
+        default, screen = list(DESTRUCTIVE), False
     # Flat steps without dips are a gauge's rounding, and then every model must be of the rounded readings.
     options.setdefault("rounded", True if paths.steps.dy.min() == 0 and paths.resolution else None)
     for model in (

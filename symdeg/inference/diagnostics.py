@@ -10,6 +10,7 @@ from scipy import special
 
 from symdeg.data import Paths, Steps
 from symdeg.errors import ModelError, NotAvailableError
+from symdeg.inference import destructive_checks
 from symdeg.inference.base import BaseFit
 from symdeg.inference.differences import rates_differ
 from symdeg.inference.findings import LEVEL, Finding, Outcome, by_stress, not_run, stress_varies, worst
@@ -32,7 +33,7 @@ _STRONG = 0.001  # a check that counts 1 contradicts a fit only below this p-val
 
 
 def scores(model: Process, paths: Paths) -> Array:
-    return UnitPosteriors(model, paths).scores()
+    return destructive_checks.scores(model, paths) if paths.destructive else UnitPosteriors(model, paths).scores()
 
 
 def residuals(model: Process, paths: Paths) -> "pd.DataFrame":
@@ -59,7 +60,8 @@ def _shape(fit: BaseFit, values: Array) -> Outcome:
     _require_enough(values := values[np.isfinite(values)])
     statistic, p = stats.shapiro(values) if values.size <= 5000 else stats.normaltest(values)
     have = "have" if p >= LEVEL else "don't have"
-    return Outcome(statistic, p, f"The increments {have} the distribution that the model gives them.")
+    what = "readings" if fit.readings.destructive else "increments"
+    return Outcome(statistic, p, f"The {what} {have} the distribution that the model gives them.")
 
 
 def trend(values: Array, times: Array, where: str = "") -> Outcome:
@@ -173,7 +175,7 @@ def _stress_effect(fit: BaseFit) -> Outcome:
 
 def reversed_stress(fit: BaseFit) -> list[str]:
     """A warning if the fitted effect of stress is the opposite of what the readings show. It is quick to find."""
-    if not (isinstance(fit.paths, Paths) and stress_varies(fit.paths)) or fit.warnings:
+    if not (isinstance(fit.paths, Paths) and stress_varies(fit.paths)) or fit.warnings or fit.paths.destructive:
         return []
     finding = _run("effect of stress", lambda: _stress_effect(fit))
     return [] if finding.ok else [f"The data contradict this fit. {finding.detail} See symdeg.compare."]
@@ -205,6 +207,9 @@ def findings(fit: BaseFit, threshold: object) -> list[Finding]:
     """Every check that applies to this kind of fit. One that can't be run says why."""
     paths, replicates = fit.readings, Replicates(fit)
     values = cache(lambda: scores(fit.model, paths))
+    if paths.destructive:
+        own = {"residuals": lambda: _shape(fit, values()), **destructive_checks.tests(fit, threshold, values)}
+        return [_run(check, test) for check, test in own.items()]
     tests: dict[str, Callable[[], Outcome]] = {
         "residuals": lambda: _shape(fit, values()),
         "trend": lambda: _trends(paths, values()),

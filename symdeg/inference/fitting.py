@@ -9,6 +9,7 @@ import sympy as sp
 from symdeg.data import Paths
 from symdeg.errors import DataError, FitWarning, ModelError, warn
 from symdeg.inference.catalog import named
+from symdeg.inference.destructive import as_tested, from_start
 from symdeg.inference.diagnostics import reversed_stress
 from symdeg.inference.estimation import METHODS, Estimates, Search, maximum_likelihood, method_of_moments
 from symdeg.inference.gauge import Gauge
@@ -114,7 +115,7 @@ def quiet_fit(
         free = _free(process, len(paths.sums), method)
         estimates = estimator(Search(process.form, paths.sums, process.values, free))
         return Fit(paths, process, estimates, name, label)
-    process = scaled_for(template(_linked(paths, template(model), link, method), fixed), paths)
+    process = scaled_for(template(as_tested(_linked(paths, template(model), link, method), paths), fixed), paths)
     form, held, free = process.form, process.values, _free(process, len(paths.steps), method)
     _check_suits(paths, process, free, method)
     steps, terms = (paths.steps, ()) if failures is None else (failures.checked(process, method), (failures,))
@@ -134,6 +135,8 @@ def quiet_fit(
         )
     cautions = [*form.warnings({**held, **estimates.values}), *_ignored_stress(paths, process)] if free else []
     estimates = estimates._replace(warnings=(*estimates.warnings, *cautions))
+    if failures is None:  # their distances to the threshold were taken from the start as it stands
+        paths, process = from_start(paths, process, {**held, **estimates.values}.get("start"))
     return Fit(paths, process, estimates, name, label, gauge, failures)
 
 
@@ -159,7 +162,7 @@ def _ignored_stress(paths: Paths, process: Process) -> list[str]:
 def _gauge(paths: Paths, process: Process, rounded: bool | None) -> Gauge | None:
     steps = paths.steps
     needed = not process.form.allows_flats(process.values) and not steps.dy.all()
-    if not (needed or rounded):
+    if paths.destructive or not (needed or rounded):  # there, rounding is part of the scatter
         return None
     if process.form.groups[0].path.spacing() is not None:
         raise ModelError("This model's levels lie on a lattice, and are read exactly. Leave rounded= out.")
@@ -199,6 +202,8 @@ def _check_suits(paths: Paths, process: Process, free: list[sp.Symbol], method: 
         raise DataError(
             "All readings are at one stress, so its effect can't be told. Add a stress, or hold it with fixed=."
         )
+    if paths.destructive and method in ("moments", "gmm"):
+        raise ModelError("A destructive test has no increments to match. Use method='ml'.")
     refuse_dips(paths, form, process.values)
     if method == "ml" and (span := form.groups[0].path.spacing()) is not None:
         refuse_off_lattice(paths, form, span, process.values)

@@ -15,6 +15,12 @@ NO_SCATTER = "The degradation is exactly proportional to time, so there is no sc
 
 
 def refuse_dips(paths: Paths, form: Model, values: Point) -> None:
+    """Readings that only a measurement error, or a process that can fall, would explain."""
+    if paths.steps.replicates is not None and form.measurement.is_exact:
+        raise DataError(
+            "Replicate readings differ, so there is a measurement error, and this model has none. Put -noise in its "
+            "name, as in 'wiener-noise', or give it noise=None."
+        )
     if not form.dips(values) and paths.steps.dy.min() < 0:
         dips = paths.steps.dy < 0
         raise DataError(

@@ -14,6 +14,7 @@ import sympy as sp
 from symdeg.errors import ModelError
 from symdeg.inference import diagnostics, units
 from symdeg.inference.base import BaseFit
+from symdeg.inference.destructive import refuse_following, with_moving_share
 from symdeg.inference.late_start import on_time_axis, starts_late
 from symdeg.inference.lifetime import FittedLifetime
 from symdeg.inference.thresholds import DataThreshold, wear_threshold
@@ -128,6 +129,7 @@ class Fit(BaseFit):
             life.notes += (acceleration.extrapolation(stress, np.asarray(self.readings.steps.stress), model.values),)
         else:
             life = model.lifetime(wear, method, **options)
+        life.route = with_moving_share(life.route, self.paths, model, threshold)
         if starts_late(self.paths):
             life.route = on_time_axis(life.route, self.readings, wear, life.model.form.operational_time(), pace)
             life.guess += float(self.readings.start_times.max())
@@ -196,6 +198,7 @@ class Fit(BaseFit):
         """
         from symdeg.inference.remaining import remaining_life
 
+        refuse_following(self.paths)
         return remaining_life(self, unit, threshold, **options)
 
     def mean_crossing(self, threshold: float | str) -> float:
@@ -226,6 +229,7 @@ class Fit(BaseFit):
             A row for each unit, with the posterior mean and standard deviation of its random parameters, or with the
             probability that it belongs to each group of a mixture.
         """
+        refuse_following(self.paths)
         return units.unit_effects(self.model, self.readings)
 
     def residuals(self) -> "pd.DataFrame":

@@ -9,6 +9,7 @@ import sympy as sp
 
 from symdeg.data import Steps
 from symdeg.errors import DataError
+from symdeg.inference.destructive import aged
 from symdeg.inference.likelihood.rows import on_clock, on_scale
 from symdeg.inference.mean_curve import fit_mean_curve
 from symdeg.inference.statistics.sums import Sums
@@ -26,6 +27,8 @@ def first_look(
     """The fixed values with first ones for the parameters of the two scales, and what the steps say on those scales."""
     if isinstance(steps, Sums):
         return dict(fixed), steps.summary()
+    if form.measurement.reads_once:
+        steps = aged(steps)
     known, clock, mean = {**form.scale.guesses(), **fixed}, form.operational_time(), None
     if (scale := form.scale.to_path()) != x:
         (rises,), (levels,) = on_scale(scale, steps, known)
@@ -42,7 +45,9 @@ def first_look(
         known |= least_squares_clock(clock, steps, fixed, timing)
     lengths = steps.dt if clock == t else on_clock(clock, steps, known)[0][0]
     fall = _deepest_fall(steps) if form.likelihoods()[0].observation.error else 0.0
-    return known, replace(StepSummary.of(steps.dy, lengths, steps.offsets), mean_curve=mean, deepest_fall=fall)
+    sizes = {symbol.name: float(np.std(steps.wear)) for symbol in form.measurement.start_shift.free_symbols}
+    summary = StepSummary.of(steps.dy, lengths, steps.offsets)
+    return known, replace(summary, mean_curve=mean, deepest_fall=fall, sizes=sizes or None)
 
 
 def _deepest_fall(steps: Steps) -> float:

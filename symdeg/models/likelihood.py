@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
@@ -16,8 +17,9 @@ from symdeg.errors import NotAvailableError
 from symdeg.models.distribution import LawForm
 from symdeg.models.inverted import NO_FORMULA, Inverted
 from symdeg.models.population import Effects
+from symdeg.numeric.kalman import Variances
 from symdeg.symbolic import rules
-from symdeg.symbolic.compiling import compiled
+from symdeg.symbolic.compiling import Point, compiled
 from symdeg.symbolic.derivation import Derivation
 from symdeg.symbolic.precise import probes
 from symdeg.symbols import dt, t, x
@@ -38,6 +40,14 @@ class Covariance(NamedTuple):
     error: sp.Expr
     first_level: sp.Expr
 
+    def at(self, values: Point, replicates: np.ndarray | None) -> Variances:
+        """The mean of several replicates has a smaller error, at the start too."""
+        found = Variances(*compiled(*self)(values))
+        if replicates is None:
+            return found
+        first = found.first_level / (replicates["start_count"] if self.first_level == self.error else 1)
+        return found._replace(error=found.error / replicates["count"], first_level=first)
+
 
 class Observation(NamedTuple):
     """What one step adds to the likelihood of a unit whose random effects are given."""
@@ -56,6 +66,8 @@ class Observation(NamedTuple):
     """If given, the innovation is the reading less this."""
     effects: Effects = ()
     """What the gauge adds to the unit's random effects."""
+    noise: sp.Expr = sp.S.Zero
+    """If the density is that of a measurement error, which each replicate has again: its standard deviation."""
 
     @property
     def doubt(self) -> sp.Expr:

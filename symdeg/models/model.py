@@ -10,7 +10,7 @@ import sympy as sp
 
 from symdeg.data import Steps
 from symdeg.errors import ModelError, NotAvailableError
-from symdeg.models import derivations, extremes, laws, mixing
+from symdeg.models import derivations, extremes, mixing
 from symdeg.models.derivations import Recipes
 from symdeg.models.form import Form, Parameter, forms, parameters, show
 from symdeg.models.group import Group
@@ -27,14 +27,13 @@ from symdeg.models.scales.stress import Acceleration
 from symdeg.models.scores import unit_score
 from symdeg.models.summary import StepSummary, Targets
 from symdeg.numeric import Array
-from symdeg.passage.averages import Averaged, Weighted
+from symdeg.passage.averages import Weighted
 from symdeg.passage.route import Route, mapped
 from symdeg.passage.simulation import Batch, Index, Walk, subdivided
 from symdeg.symbolic.compiling import Point, compiled
 from symdeg.symbolic.derivation import Derivation
 from symdeg.symbols import t, x
 
-_DISTANCE = sp.Symbol("distance from the stated start", positive=True)
 cached = lru_cache(maxsize=256)
 
 
@@ -116,7 +115,8 @@ class Model(Form):
 
     def gauge_parameters(self) -> set[sp.Symbol]:
         """Those on which the lifetime doesn't depend."""
-        needed = {*parameters(replace(self, measurement=Measurement())), *self.measurement.start_spread.free_symbols}
+        start = sp.Tuple(self.measurement.start_spread, self.measurement.start_shift)
+        needed = {*parameters(replace(self, measurement=Measurement())), *start.free_symbols}
         return set(parameters(self)) - needed
 
     def levy(self) -> Group[LevyPath] | None:
@@ -167,19 +167,15 @@ class Model(Form):
     def route(self, method: str, values: Point) -> Route:
         """The route for a fixed threshold x. `values` are typical ones: the route takes any others at each call."""
         at = {**values, "x": float(self.distance(values["x"], values))}
+        if (own := self.measurement.own_route(self.groups, at)) is not None:
+            return mapped(own, {x: self.scale.to_path()})
         routes = [group.best_route(at) if method == "auto" else group.route(method, at) for group in self.groups]
         route = Weighted(routes, self.weights) if self.leading else routes[0]
-        if (spread := self.measurement.start_spread) != 0:
-            distance = laws.Normal.family(_DISTANCE, spread).spread(x, sp.S.Zero)
-            route = mapped(Averaged(route, distance), {_DISTANCE: x})
-        return mapped(route, {x: self.scale.to_path()})
+        return mapped(self.measurement.around(route), {x: self.scale.to_path()})
 
     def distances(self, levels: Array, values: Point, rng: np.random.Generator) -> Array:
         """The same for new units, whose starts may differ."""
-        found, spread = self.distance(levels, values), self.measurement.start_spread
-        if spread == 0:
-            return found
-        return laws.Normal.family(_DISTANCE, spread).sample({**values, _DISTANCE.name: found}, levels.size, rng, 0.0)
+        return self.measurement.distances(self.distance(levels, values), values, rng)
 
     def typical_time(self, level: float, values: Point) -> float:
         """Roughly when the level is reached, to start searches from."""
@@ -213,9 +209,18 @@ class Model(Form):
             return self.groups[0].walk(values, units, rng)
         return mixing.walk(self.groups, np.array(compiled(*self.weights)(values)), values, units, rng)
 
-    def observe(self, levels: Array, values: Point, rng: np.random.Generator, units: Index | None = None) -> Array:
+    def observe(
+        self,
+        levels: Array,
+        values: Point,
+        rng: np.random.Generator,
+        units: Index | None = None,
+        replicates: np.ndarray | None = None,
+    ) -> Array:
         """Readings of the paths' levels. Unless `units` says whose each is, a unit is a column."""
-        read = self.measurement.read(levels, np.arange(levels.shape[-1]) if units is None else units, values, rng)
+        read = self.measurement.read(
+            levels, np.arange(levels.shape[-1]) if units is None else units, values, rng, replicates
+        )
         return np.broadcast_to(compiled(self.scale.from_path()).one({**values, "x": read}), levels.shape)
 
     def passages(
@@ -303,15 +308,16 @@ class Model(Form):
             recipes |= extremes.tail_recipes(self._path_tails)
         if not self.leading:
             recipes |= first.path.extreme_recipes(first)
-        recipes = self.scale.amend(recipes)
+        recipes = self.measurement.amend(self.scale.amend(recipes), first)
         if self.acceleration is not None:
             recipes = self.acceleration.amend(recipes)
-        recipes = self.measurement.amend(recipes, first)
         return recipes | {name: recipe for name, recipe in self._likelihood_recipes().items() if name not in recipes}
 
     def information_recipes(self, free: tuple[sp.Symbol, ...]) -> Recipes:
         """Of a whole unit, where its steps are dependent."""
         (first, *others), error = self.groups, self.measurement
+        if error.reads_once:
+            return {}
         if not others and isinstance(first.path, CurvePath) and isinstance(error, NormalError):
             return curve_recipes(first, error, free)
         return {"fisher_information": lambda: unit_information(self.units(), free)} if self.units_differ() else {}

@@ -13,6 +13,7 @@ from symdeg.models.model import Model
 from symdeg.models.population import Population
 from symdeg.models.scales.clocks import ClockInput, bind_clock
 from symdeg.models.scales.level import ScaleInput, bind_scale
+from symdeg.models.scatter import bind_scatter
 
 
 class Parts(TypedDict, total=False):
@@ -24,6 +25,8 @@ class Parts(TypedDict, total=False):
     """The standard deviation of a measurement error in each reading after the start, or None to estimate it."""
     start_sd: Value
     """That of a unit's true start about the one in the data; "noise" if the start was read with the same error."""
+    scatter: Value
+    """For a destructive test: the standard deviation of the units' unseen starts, or None to estimate it."""
 
 
 def assemble(path: Path, binder: Binder, parts: Parts, population: Population | None = None) -> Model:
@@ -34,4 +37,8 @@ def assemble(path: Path, binder: Binder, parts: Parts, population: Population | 
     taken: Sequence[sp.Symbol] = all_symbols(Group(path, population))
     group = Group(path, population, bind_clock(parts.get("clock"), binder, taken))
     scale = bind_scale(parts.get("level_scale"), binder)
+    if "scatter" in parts:
+        if "start_sd" in parts or "level_scale" in parts:
+            raise ModelError("A model with scatter= takes neither start_sd= nor level_scale=. Leave that out.")
+        return Model((group,), (), scale, bind_scatter(parts["scatter"], parts.get("noise"), binder))
     return Model((group,), (), scale, bind_measurement(parts.get("noise", 0), parts.get("start_sd", 0), binder))

@@ -19,6 +19,7 @@ from symdeg.models.form import Binder, Parameterised, Value, forms, is_number, p
 from symdeg.models.group import Group, one_clock
 from symdeg.models.model import Model
 from symdeg.models.paths.sum import WEIGHT, SumPath
+from symdeg.models.specimens import specimens
 from symdeg.models.threshold import Threshold, ThresholdInput
 from symdeg.numeric import Array, Random
 from symdeg.numeric.roots import increasing_root
@@ -127,7 +128,14 @@ class Process(Parameterised):
             route = self._simulation(level, positive_integer(samples, "samples"), guess, generator_of(rng))
         else:
             route = level.averaged(route)
-        return Lifetime(route, level.values, guess, self, threshold, form.notes(values, route.name))
+        return Lifetime(
+            route,
+            level.values,
+            guess,
+            self,
+            threshold,
+            form.notes(values, route.name) + form.measurement.notes(typical),
+        )
 
     def _threshold(self, given: ThresholdInput) -> Threshold:
         return Threshold(given, self.values, self.form.scale.from_path().xreplace({x: sp.S.Zero}))
@@ -195,6 +203,8 @@ class Process(Parameterised):
             positive_integer(units, "units"),
             generator_of(rng),
         )
+        if self.form.measurement.reads_once:
+            return specimens(self, times, units, generator)
         grid = reading_times(times)
         rise, _ = self.form.walk(values, units, generator)(grid[:-1, None], grid[1:, None], np.arange(units))
         unit, time = np.repeat(np.arange(1, units + 1), grid.size), np.tile(grid, units)

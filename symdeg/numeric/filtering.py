@@ -96,7 +96,10 @@ class Filter:
         log_cdf: LogFunction,
         fineness: float,
         pointwise: bool = False,
+        repeats: Array | None = None,
     ) -> None:
+        self.repeats = np.ones(len(readings)) if repeats is None else repeats
+        """How many times each reading was taken."""
         self._readings, self._offsets, self._sd, self._fineness = readings / sd, offsets, sd, fineness
         self._log_density, self._nodes_per_cell, counts = log_density, 3.0 if pointwise else 0.55, np.diff(offsets)
         self._turns = [offsets[:-1][counts > k] + k for k in range(counts.max())]
@@ -126,10 +129,11 @@ class Filter:
         self._points, self._spacing = points_per_sd, 1 / (self._fineness * points_per_sd)
         half = int(np.ceil(reach / self._spacing))
         self._lattice = self._spacing * np.arange(-half, half + 1)
-        self._errors = np.exp(-(((self._readings - self._centres)[:, None] - self._lattice) ** 2) / 2)
+        gaps = (self._readings - self._centres)[:, None] - self._lattice
+        self._errors = np.exp(-self.repeats[:, None] * gaps**2 / 2)
         self._kernel = _Kernel(sizes - self._rises[:, None], self._weights, self._spacing, 2 * half + 1)
         self._forward()
-        logs = np.log(self._totals) + scales - np.log(self._sd * np.sqrt(2 * np.pi))
+        logs = np.log(self._totals) + scales - self.repeats * np.log(self._sd * np.sqrt(2 * np.pi))
         self.log_likelihood: Array = np.fmax(np.add.reduceat(logs, self._offsets[:-1]), -np.inf)
 
     def _ranges(self, log_function: LogFunction) -> _Ranges:
@@ -173,7 +177,7 @@ class Filter:
         weights = weights / weights.sum(axis=1, keepdims=True)
         spread = (weights * np.abs(sizes - (weights * sizes).sum(axis=1, keepdims=True))).sum(axis=1)
         readings = min(longest, 1 + 1 / np.quantile(np.nan_to_num(spread, nan=1.0) + 1e-9, 0.25), 400)
-        return max(int(np.ceil(2.2 * np.sqrt(readings))), 3)
+        return int(np.ceil(max(2.2 * np.sqrt(readings), 3) * np.sqrt(self.repeats.max())))
 
     def _forward(self) -> None:
         self._before = np.zeros(self._errors.shape)
@@ -240,10 +244,10 @@ class Filter:
             weights, scales = _scaled(logs)
             kernel = _Kernel(sizes - self._rises[:, None], weights, self._spacing, self._lattice.size)
             total = (kernel.forward(self._before, np.arange(len(sizes))) * self._errors).sum(axis=1)
-            found.append(np.log(np.maximum(total, 0)) + scales - np.log(self._sd * np.sqrt(2 * np.pi)))
+            found.append(np.log(np.maximum(total, 0)) + scales - np.log(self._sd * np.sqrt(2 * np.pi / self.repeats)))
         # Even with no increment at all, the error may take a reading higher.
         gaps = (self._centres - self._rises - self._readings)[:, None] + self._lattice
-        flat = np.log(np.maximum((self._before * special.ndtr(gaps)).sum(axis=1), 0))
+        flat = np.log(np.maximum((self._before * special.ndtr(gaps * np.sqrt(self.repeats)[:, None])).sum(axis=1), 0))
         return np.minimum([found[0], np.logaddexp(found[1], flat)], 0.0)
 
     def _zoom(self) -> None:

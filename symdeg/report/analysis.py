@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from symdeg.data import Paths
 from symdeg.errors import DataError, ModelError, NotAvailableError, SymdegError
 from symdeg.forecast import analysis as forecast
 from symdeg.forecast.backtesting import backtest, misses_early
+from symdeg.forecast.destructive import on_best_scale
 from symdeg.inference import comparison, diagnostics
 from symdeg.inference.comparison import Candidate
 from symdeg.inference.empirical.process import EmpiricalProcess
@@ -91,6 +92,8 @@ def analyze(question: Question, progress: Callable[[str], Any] = lambda stage: N
     _check(question)
     warnings: list[str] = []
     with collecting(warnings):
+        if question.model is None:
+            question = replace(question, paths=on_best_scale(question.paths, question.threshold, question.link))
         analysis = _empirical(question) if question.model == "empirical" else _parametric(question, progress)
         single = analysis.life
         if question.model is None and question.interval == "auto":

@@ -8,9 +8,12 @@ import numpy as np
 from symdeg.data import Steps
 from symdeg.errors import FitWarning, NotAvailableError, SymdegError, warn
 from symdeg.inference.base import BaseFit, search_on
+from symdeg.inference.destructive import censored_like
 from symdeg.inference.estimation import maximum_likelihood
 from symdeg.inference.likelihood.objective import Objective
 from symdeg.inference.likelihood.rows import running_totals, take_units
+from symdeg.inference.likelihood.within import drawn_squares
+from symdeg.models.measurement import NormalError
 from symdeg.numeric import Array
 
 
@@ -20,7 +23,11 @@ def simulated(fit: BaseFit, design: Steps, rng: np.random.Generator) -> Steps:
     timed, firsts = form.timed(design, values), design.offsets[:-1]
     rise, _ = form.walk(values, counts.size, rng)(timed.begin, timed.end, design.unit)
     wear = running_totals(np.minimum(rise, 1e100), design.offsets)  # a curve that has run away stays far beyond
-    read = form.observe(wear, values, rng, design.unit)
+    read = form.observe(wear, values, rng, design.unit, design.replicates)
+    if form.measurement.reads_once:
+        return censored_like(design, read)
+    if design.replicates is not None and isinstance(form.measurement, NormalError):
+        design = replace(design, replicates=drawn_squares(form, values, design.replicates, read, rng))
     if gauge := fit.gauge:
         # The gauge is even in the level, on a log scale exp(shrinkage × wear). A start lies anywhere in its cell.
         level = np.expm1(gauge.shrinkage * read) / gauge.shrinkage if gauge.shrinkage else read

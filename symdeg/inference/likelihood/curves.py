@@ -12,7 +12,7 @@ import sympy as sp
 
 from symdeg.data import Steps
 from symdeg.inference.likelihood.effects import GroupLikelihood
-from symdeg.inference.likelihood.evaluator import Settings
+from symdeg.inference.likelihood.evaluator import Settings, repeats_of
 from symdeg.inference.likelihood.rows import on_clock, on_scale
 from symdeg.models.likelihood import UnitLikelihood, innovation
 from symdeg.models.population import Effects, in_scores
@@ -70,14 +70,15 @@ class CurveLikelihood(GroupLikelihood):
             tuple(s for s in free if s in expr.free_symbols)
             for expr in (self._curve, likelihood.clock, likelihood.scale)
         )
-        self._counts = np.diff(steps.offsets)
+        self._counts, self._repeats = np.diff(steps.offsets), repeats_of(likelihood, steps)
         self._best: tuple[float, Array, dict[str, Array]] | None = None
         """The highest log-likelihood so far, with the scores and the effects at its peaks."""
 
     @staticmethod
     def suits(likelihood: UnitLikelihood) -> bool:
         curve, outer = likelihood.observation.curve, {symbol for symbol, _ in likelihood.outer}
-        return curve is not None and likelihood.closed and bool(outer) and outer <= curve.free_symbols
+        plain = sp.Tuple(*likelihood.terms).free_symbols <= {innovation}
+        return curve is not None and plain and likelihood.closed and bool(outer) and outer <= curve.free_symbols
 
     def _sum(self, column: Array | float) -> Array:
         return np.add.reduceat(column, self.steps.offsets[:-1], axis=-1) if np.ndim(column) else column * self._counts
@@ -101,6 +102,8 @@ class CurveLikelihood(GroupLikelihood):
         effects = {symbol.name: self._each(own) for symbol, own in zip(self._symbols, moves[:, 0], strict=True)}
         curve, *slopes = quick_gradient(self._curve, (*self._symbols, *others))({**values, **effects, "t": clock})
         terms = formulas.terms({innovation.name: level - curve})
+        if self._repeats is not None:
+            terms = [term * self._repeats for term in terms]
         at |= {name.name: self._sum(term) for name, term in zip(self.likelihood.sums, terms[::3], strict=True)}
         log, *partials = formulas.total(at)
         log = log - (z * z).sum(axis=0) / 2 - size * np.log(2 * np.pi) / 2

@@ -41,6 +41,7 @@ class Evaluator(ABC):
     def __init__(self, likelihood: UnitLikelihood, steps: Steps, settings: Settings) -> None:
         self.likelihood, self.steps, self.settings = likelihood, steps, settings
         self.rows = Rows(likelihood, steps, settings.free, settings.varying, self.needed())
+        self.repeats = repeats_of(likelihood, steps)
 
     def needed(self) -> set[sp.Symbol]:
         """The variables of a step that it uses."""
@@ -62,7 +63,10 @@ class Evaluator(ABC):
     def log_tails(self, values: Point) -> Array:
         """For each step, the chances of a reading below and above it, given the earlier ones and all effects."""
         tails = (sp.log(tail, evaluate=False) for tail in self.likelihood.observation.tails)
-        return np.array(compiled(*tails)(self.at_steps(values)[0]))
+        at, noise = self.at_steps(values)[0], self.likelihood.observation.noise
+        if self.repeats is not None and noise.is_Symbol:
+            at[noise.name] = at[noise.name] / np.sqrt(self.repeats)
+        return np.array(compiled(*tails)(at))
 
     def chained(self, partials: Mapping[sp.Symbol, Array | float], slopes: Slopes) -> list[Array | float]:
         """The derivatives in the free parameters, from those in parameters and in the variables that move with them."""
@@ -82,6 +86,12 @@ class Evaluator(ABC):
         """The sum of each column over each unit's steps."""
         offsets = self.steps.offsets
         return np.array([np.add.reduceat(c, offsets[:-1]) if np.ndim(c) else c * np.diff(offsets) for c in columns])
+
+
+def repeats_of(likelihood: UnitLikelihood, steps: Steps) -> Array | None:
+    """How many times each reading's measurement error counts, where that is a factor of the likelihood."""
+    counted = likelihood.observation.error or likelihood.observation.noise != 0
+    return steps.replicates["count"] if counted and steps.replicates is not None else None
 
 
 def blend(logs: Array, slopes: Array) -> Array:

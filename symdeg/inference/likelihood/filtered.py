@@ -43,7 +43,8 @@ class Filtered(Evaluator):
             rows = slice(offsets[first], offsets[last])
             here, own = take(at, (rows, None)), offsets[first : last + 1] - offsets[first]
             density, below = (_of_increments(expr, here) for expr in (self._density, self._below))
-            return here, Filter(readings[rows], own, sd, density, below, fineness, pointwise)
+            repeats = None if self.repeats is None else self.repeats[rows]
+            return here, Filter(readings[rows], own, sd, density, below, fineness, pointwise, repeats)
 
         def refined(first: int, last: int, factor: int, work: float) -> Iterator[tuple[Point, Filter]]:
             """A unit with an outlier is filtered again alone, and more finely, as far as the work allows."""
@@ -83,7 +84,7 @@ class Filtered(Evaluator):
             if (flat := np.flatnonzero(np.abs(weights[:, 0]) > 1e-14)).size:
                 step[:, flat] += _mean(self._below, of_step, take({**here, "x": sizes[:, :1]}, flat), weights[flat, :1])
             levels = _mean(error, of_error, {**here, LEVEL.name: found.levels}, found.level_weights())
-            partials.append(np.vstack([step, levels]))
+            partials.append(np.vstack([step, levels * found.repeats]))
         if not self.settings.free:
             return np.concatenate(logs)[None]
         totals: dict[sp.Symbol, Array] = {}

@@ -8,9 +8,10 @@ import sympy as sp
 
 from symdeg.data import Steps
 from symdeg.inference.gauge import Gauge
-from symdeg.inference.likelihood.curves import CurveLikelihood
+from symdeg.inference.likelihood.effects import GroupLikelihood
 from symdeg.inference.likelihood.evaluator import Settings, blend
-from symdeg.inference.likelihood.tilted import group_likelihood
+from symdeg.inference.likelihood.kinds import ByKind, evaluated, has_kinds
+from symdeg.inference.likelihood.within import Within
 from symdeg.models.model import Model
 from symdeg.numeric import Array
 from symdeg.symbolic.compiling import Point, with_gradient
@@ -37,12 +38,14 @@ class Objective:
         self.fixed, self.free, self._steps = dict(fixed), tuple(free), steps
         if gauge is not None and (not form.measurement.is_exact or form.groups[0].path.wanders()):
             form, gauge = replace(form, measurement=form.measurement.rounded(gauge.typical_width(steps))), None
-        self._pooled = not (by_unit or form.leading or form.likelihoods()[0].effects)
+        self._pooled = not (by_unit or form.leading or form.likelihoods()[0].effects or steps.replicates is not None)
         settings = Settings(self.free, self.free, gauge, fineness, self._pooled)
-        self.groups = [
-            (CurveLikelihood if CurveLikelihood.suits(own) else group_likelihood)(own, steps, settings)
-            for own in form.likelihoods()
-        ]
+        self.groups = [evaluated(own, steps, settings) for own in form.likelihoods()]
+        self._terms: Sequence[GroupLikelihood | ByKind] = self.groups
+        if has_kinds(form, steps):
+            self._terms = [ByKind(form, k, steps, settings) for k in range(len(self.groups))]
+        replicated = steps.replicates is not None and not form.measurement.is_exact
+        self._within = [Within(form, own, steps, self.free) for own in form.likelihoods() if replicated]
         self._weights = with_gradient(tuple(map(sp.log, form.weights)), self.free) if form.leading else None
         self._last: tuple[Point, Array] | None = None
         # Readings on another scale have the density of the readings as they were taken, by the scale's Jacobian.
@@ -51,18 +54,20 @@ class Objective:
 
     @property
     def costly(self) -> bool:
-        return any(group.costly for group in self.groups)
+        return any(term.costly for term in self._terms)
 
     @property
     def approximate(self) -> bool:
         """Whether the result depends on the fineness."""
-        return any(group.approximate for group in self.groups)
+        return any(term.approximate for term in self._terms)
 
     def by_group(self, values: Point) -> Array:
         """For each group: the log of its weight times each unit's likelihood, followed by the derivatives."""
         values = {**self.fixed, **values}
         with np.errstate(all="ignore"):
-            found = np.array([group(values) for group in self.groups])
+            found = np.array([term(values) for term in self._terms])
+            if self._within:
+                found = found + np.array([within(values) for within in self._within])
             return found if self._weights is None else found + np.reshape(self._weights(values), (len(found), -1, 1))
 
     def contributions(self, values: Point) -> tuple[Array, Array]:

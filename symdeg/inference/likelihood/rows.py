@@ -11,8 +11,8 @@ from symdeg.data import Steps
 from symdeg.models.likelihood import UnitLikelihood, exposure, innovation, pivot, reading
 from symdeg.models.scales.exposure import read_clock
 from symdeg.numeric import Array
-from symdeg.numeric.kalman import Variances, kalman
-from symdeg.symbolic.compiling import Point, compiled, with_gradient
+from symdeg.numeric.kalman import kalman
+from symdeg.symbolic.compiling import Point, with_gradient
 from symdeg.symbols import dt, t, x
 
 _TOGETHER = 200_000  # steps times parameters
@@ -116,6 +116,7 @@ class Rows:
 
     def _whiten(self, values: Point, rows: dict[sp.Symbol, Array], slopes: Slopes) -> None:
         """The derivatives are by a complex step in each parameter, as many at a time as fit in a modest memory."""
+        assert self._covariance is not None
         count, variables = max(_TOGETHER // len(self._steps), 1), (pivot, innovation, exposure)
         slopes |= {variable: {} for variable in variables}
         for symbols in [self._mixing[first : first + count] for first in range(0, len(self._mixing), count)] or [[]]:
@@ -124,7 +125,7 @@ class Rows:
             for symbol, move in zip(symbols, 1j * np.diag(sizes)[..., None], strict=True):
                 at[symbol.name] = values[symbol.name] + move
                 lengths, rises = (v + move * slopes.get(s, {}).get(symbol, 0) for v, s in ((lengths, dt), (rises, x)))
-            variances = Variances(*compiled(*self._covariance or ())({**at, "dt": lengths}))
+            variances = self._covariance.at({**at, "dt": lengths}, self._steps.replicates)
             with np.errstate(all="ignore"):
                 found = kalman([rises, lengths], lengths, variances, self._steps.offsets)
             for variable, table in zip(variables, (found.pivots, *found.innovations), strict=True):

@@ -66,11 +66,13 @@ class Summed(Evaluator):
             term.free_symbols & set(DATA) <= ({dt} if name in self._varying else {dt, x})
             for name, term in terms.items()
         )
-        self._by_length = settings.pooled and by_length and not self.rows.moving
+        self._by_length = settings.pooled and by_length and not self.rows.moving and self.repeats is None
         self._constant: dict[str, Array] | None = None
         self._counts: Array | None = None
 
     def _sum(self, column: Array | float, counts: Array | None = None) -> Array:
+        if self.repeats is not None:
+            column = column * self.repeats
         if np.ndim(column) == 0:
             return column * self._sizes
         return np.add.reduceat(column, self._offsets[:-1]) if counts is None else np.array([column @ counts])

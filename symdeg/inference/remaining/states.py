@@ -9,7 +9,7 @@ from symdeg.data import Steps
 from symdeg.inference.likelihood.rows import on_clock, on_scale
 from symdeg.models.likelihood import UnitLikelihood
 from symdeg.numeric import Array
-from symdeg.numeric.kalman import Variances, kalman
+from symdeg.numeric.kalman import kalman
 from symdeg.symbolic.compiling import Point, compiled
 
 
@@ -31,9 +31,11 @@ def normal_states(likelihood: UnitLikelihood, drift: sp.Expr, steps: Steps, valu
         drift, spread = drift.xreplace({symbol: law.centre}), drift.diff(symbol) * law.scale
     (lengths,), (clock,) = on_clock(likelihood.clock, steps, values)
     (rises,), (readings,) = on_scale(likelihood.scale, steps, values)
-    mean, *variances = compiled(drift, *likelihood.observation.covariance or (), spread**2)({**values, "dt": lengths})
+    assert likelihood.observation.covariance is not None
+    mean, first_rate = compiled(drift, spread**2)(at := {**values, "dt": lengths})
+    given = likelihood.observation.covariance.at(at, steps.replicates)._replace(first_rate=first_rate)
     with np.errstate(all="ignore"):
-        found = kalman([rises - mean * lengths], lengths, given := Variances(*variances), steps.offsets)
+        found = kalman([rises - mean * lengths], lengths, given, steps.offsets)
         share = given.error / found.pivots
         level, variance = readings - share * found.innovations[0], given.error * (1 - share)
     return NormalState(
