@@ -29,6 +29,7 @@ CHAPTERS = (
     "information",
     "more_processes",
     "extremes",
+    "destructive",
 )
 NOTATION = r"""
 ## Notation

@@ -32,7 +32,7 @@ from symdeg.models import laws
 from symdeg.models.distribution import Law, LawForm
 from symdeg.models.families.inverse_gaussian import INVERSE_GAUSSIAN
 from symdeg.models.group import Group
-from symdeg.models.measurement import Measurement
+from symdeg.models.measurement import Measurement, NormalError
 from symdeg.models.model import Model
 from symdeg.models.paths.frailty import FrailtyPath
 from symdeg.models.paths.levy import LevyPath
@@ -40,6 +40,7 @@ from symdeg.models.paths.line import LinePath
 from symdeg.models.paths.reverting import RevertingPath
 from symdeg.models.paths.sum import SumPath
 from symdeg.models.scales.exposure import STRESS
+from symdeg.models.scatter import Scatter
 from symdeg.models.shocks.form import ShockForm
 from symdeg.symbols import t, x
 
@@ -67,6 +68,8 @@ def _least_uncertainty(form: Model, group: Group, method: str, informed: bool) -
         return 0.0 if method == "single-increment" else 1e-8
     if kind == "wandering":
         return SAMPLED
+    if kind == "curve" and gauge.kind == "scatter" and not effects:
+        return 0.0
     if solved_numerically(group.path) and not informed:
         return 1e-10
     if kind in ("curve", "growth-law") or (kind == "line" and (informed or spread_of_starts(gauge) != 0)):
@@ -135,7 +138,12 @@ class Population:
             )
         level, wear = (work.function(expr, x, values) for expr in (form.scale.from_path(), form.scale.to_path()))
 
+        if self.steps is not None and self.steps.replicates is not None:
+            raise Undecided("there is no reference for a unit with replicate readings")
+
         def at(threshold: Real) -> Real:
+            if isinstance(form.measurement, Scatter):
+                return self._with_scatter(work, measure, moment, values, wear(threshold))
             past = None if self.steps is None else Past.of(work, form, values, self.steps, self.stress)
             so_far = 0 if self.steps is None else ctx.fsum(self.steps.dy.tolist())
             walker = _Walker(work, measure, wear(threshold + so_far), self.method, moment, form, self.guess, past)
@@ -154,6 +162,24 @@ class Population:
         if len(counts) > 3:
             work.memory["many"] = True
         return ctx.fsum(count * at(ctx.mpf(one)) for one, count in counts.items()) / counts.total()
+
+    def _with_scatter(self, work: Workspace, measure: Measure, moment: bool, values: Values, threshold: Real) -> Real:
+        """A unit whose start is beyond the threshold fails at once."""
+        ctx, gauge, (group, *others) = work.ctx, self.form.measurement, self.form.groups
+        start = Density(work, laws.Normal.family(gauge.bias, gauge.start_sd), values)
+        if group.path.kind == "curve" and not (others or group.population.effects):
+            curve = work.function(group.path.expr.xreplace({t: group.clock}), t, values)
+
+            def tail(time: Real, failed: bool) -> Real:
+                return ctx.ncdf((1 if failed else -1) * (start.centre + curve(time) - threshold) / start.scale)
+
+            work.uses("mpmath's normal distribution function")
+            return measure(Unit(tail))
+        form = replace(self.form, measurement=NormalError(noise=2 * gauge.start_sd, start_sd=gauge.start_sd))
+        walker = _Walker(work, measure, threshold - start.centre, self.method, moment, form, self.guess, None)
+        later = walker.mean(values) / walker._replace(measure=lambda unit: ctx.one).mean(values)
+        at_once = Unit(lambda time, failed: ctx.mpf(failed), moment=lambda order: ctx.zero)
+        return start.tail(threshold, True) * measure(at_once) + start.tail(threshold, False) * later
 
 
 def _after_late_start(work: Workspace, measure: Measure, clock: Function, used: Real, unit: Unit) -> Real:

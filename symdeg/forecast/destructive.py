@@ -1,6 +1,6 @@
 """The pool of a destructive test. No unit is followed, so AIC gives the weights in place of forecasts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,9 +25,11 @@ from symdeg.passage.route import Quantity, Route, from_smaller_tail
 from symdeg.symbolic.compiling import Point
 
 
-def _fits(paths: Paths, link: Any, progress: Callable[[str], object]) -> tuple[list[Fit], dict[str, str]]:
+def _fits(
+    paths: Paths, link: Any, progress: Callable[[str], object], names: Sequence[str] = DESTRUCTIVE
+) -> tuple[list[Fit], dict[str, str]]:
     fits, left_out = [], {}
-    for name in DESTRUCTIVE:
+    for name in names:
         progress(f"Fitting {name}")
         try:
             with held_warnings():
@@ -58,7 +60,10 @@ def on_best_scale(paths: Paths, threshold: float | str | Law, link: Any) -> Path
         checked_distances(logs := paths.replace(transform="log"), threshold, link)
     except ModelError:
         return paths
-    best = [min(map(_criterion, _fits(own, link, lambda stage: None)[0]), default=np.inf) for own in (paths, logs)]
+    quick = [name for name in DESTRUCTIVE if name.startswith("mean-")]
+    best = [
+        min(map(_criterion, _fits(own, link, lambda stage: None, quick)[0]), default=np.inf) for own in (paths, logs)
+    ]
     return logs if best[1] < best[0] else paths
 
 

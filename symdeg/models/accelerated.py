@@ -13,6 +13,7 @@ from symdeg.models.form import Binder, Parameter, Value, is_number, parameters, 
 from symdeg.models.process import Process, positive_integer, reading_times
 from symdeg.models.scales.exposure import STRESS
 from symdeg.models.scales.stress import Acceleration, link_named
+from symdeg.models.specimens import specimens
 from symdeg.models.threshold import ThresholdInput
 from symdeg.numeric import Array, Random
 from symdeg.numeric.seeds import generator_of
@@ -68,6 +69,8 @@ class Accelerated(Process):
         """`stress` is one number, one for each unit, or a table with a column for each step and one row, or one for
         each unit.
         """
+        if self.form.measurement.reads_once:
+            return specimens(self, times, units, generator_of(rng), stress=stress)
         values, grid, generator = required_values(self, "Simulation"), reading_times(times), generator_of(rng)
         acceleration = acceleration_of(self)
         given = acceleration.stresses(acceleration.reference if stress is None else stress)

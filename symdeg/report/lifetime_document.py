@@ -28,6 +28,7 @@ _FAMILIES = {
     "wandering": "The degradation rises and falls at random, at a rate that itself wanders.",
     "curve": "Each unit follows a smooth curve with parameters of its own, and is read with error.",
     "rate": "Each unit degrades smoothly at a rate of its own, and is read with error.",
+    "mean": "All units follow one curve, each from a start of its own.",
 }
 _FEATURES = {
     "-random": "Each unit has a rate of its own.",
@@ -74,7 +75,7 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
         )
     figures += [("Median life", times["median"]), ("Mean life", times["mean"])]
     observed = _observed(analysis)
-    figures += [("Failures", _failed(group, unit)) for group in observed]
+    figures += [("Failures", _failed(group, unit, question.paths.destructive)) for group in observed]
     answer = [*_contradiction(analysis), *answer]
     sections = [
         Section("Degradation and lifetime", plots=_plots(analysis), brief=False),
@@ -126,10 +127,12 @@ def _observed(analysis: Results) -> list[dict[str, Any]]:
     return groups
 
 
-def _failed(group: dict[str, Any], unit: str) -> str:
+def _failed(group: dict[str, Any], unit: str, found_later: bool) -> str:
     when = f"by {number(group['end'])}"
     if group["failed"]:
-        when = "at " + " to ".join(dict.fromkeys(number(group[key]) for key in ("first", "last")))
+        when = ("found at " if found_later else "at ") + " to ".join(
+            dict.fromkeys(number(group[key]) for key in ("first", "last"))
+        )
     where = f"at {group['stress']}" if group["stress"] else "in the test"
     return f"{group['failed']} of {group['units']} {where}, {when}{unit}"
 
@@ -139,7 +142,7 @@ def _plots(analysis: Results) -> list[Plot]:
     method, drawn = question.interval, fit if analysis.pooled is None else analysis.pooled.pool.members[0].fit
     found = [
         Plot(
-            f"Each unit's path. The model {drawn and drawn.name} puts 90% of units within the band.",
+            f"The readings. The model {drawn and drawn.name} puts 90% of units within the band.",
             partial(plots.paths, drawn or question.paths, question.threshold),
         ),
         Plot(

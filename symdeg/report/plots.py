@@ -23,6 +23,7 @@ from symdeg.models.form import is_number
 from symdeg.models.process import Process, check_confidence
 from symdeg.numeric import Array, Random
 from symdeg.passage.lifetime import Lifetime
+from symdeg.report import specimens
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,7 +107,9 @@ def paths(
     for k, stress in enumerate(stresses):
         colour, members = _STRESSES[k % len(_STRESSES)], np.flatnonzero(group == k)
         label = f"{shown(data.names['stress'])} {stress:g}" if 1 < stresses.size <= len(_STRESSES) else "units"
-        for unit in members[:: 1 + data.n_units // _MAX_UNITS]:
+        if data.destructive:
+            specimens.draw_points(ax, data, members, colour, label.lstrip("_") if k == 0 or label != "units" else None)
+        for unit in [] if data.destructive else members[:: 1 + data.n_units // _MAX_UNITS]:
             own = np.arange(firsts[unit], lasts[unit] + 1)[:: 1 + (lasts[unit] - firsts[unit]) // 500]
             levels = data.to_level(np.append(0, steps.wear[own]), data.starts[unit])
             named = unit == members[0] and (k == 0 or label != "units")
@@ -118,7 +121,9 @@ def paths(
                 **style,
             )
         if isinstance(source, Fit) and stresses.size <= len(_STRESSES):
-            times, (low, middle, high) = _band(source, members[np.argmax(steps.end[lasts[members]])], level)
+            times, (low, middle, high) = (specimens.band if data.destructive else _band)(
+                source, members[np.argmax(steps.end[lasts[members]])], level
+            )
             ax.fill_between(
                 times,
                 low,
@@ -182,7 +187,7 @@ def lifetime(
                 linewidth=0,
                 label=f"{100 * level:g}% interval",
             )
-    observed = data is not None and (data.stress is None or np.ptp(data.stress) == 0)
+    observed = data is not None and not data.destructive and (data.stress is None or np.ptp(data.stress) == 0)
     if data is not None and observed and isinstance(life.threshold, str | Real) and not isinstance(life, RemainingLife):
         _observed(ax, *data.crossings(cast(float, life.threshold)))
     if times.size and times[-1] > 30 * times[0] > 0:

@@ -12,7 +12,16 @@ from symdeg.report.document import Plot, Section, Table, number
 if TYPE_CHECKING:
     import pandas as pd
 
-_CHANGES = {"power": "age", "power-scale": "level", "wandering": "chance", "curve-exponential": "a unit's own curve"}
+_CHANGES = {
+    "power": "age",
+    "power-scale": "level",
+    "wandering": "chance",
+    "curve-exponential": "a unit's own curve",
+    "curve-line": "unit",
+    "mean-square-root": "age",
+    "mean-power": "age",
+    "mean-levelling": "level",
+}
 
 
 def _in_words(name: str) -> str:
@@ -26,6 +35,8 @@ def pool_section(analysis: Analysis) -> Section:
         "Each model is weighed by how well it forecasts a unit's later readings from its earlier ones. The interval "
         "allows for the error of the estimates and for the choice of model, and widens with the distance extrapolated."
     )
+    if analysis.paths.destructive:
+        words = words.replace("it forecasts a unit's later readings from its earlier ones", "it fits, by AIC")
     rows = [
         [row.model, _in_words(row.model), f"{row.weight:.0%}", number(row.b10) if row.weight else "–"]
         for row in table.itertuples()
