@@ -165,6 +165,7 @@ class Population:
 
     def _with_scatter(self, work: Workspace, measure: Measure, moment: bool, values: Values, threshold: Real) -> Real:
         """A unit whose start is beyond the threshold fails at once."""
+        assert self.form is not None
         ctx, gauge, (group, *others) = work.ctx, self.form.measurement, self.form.groups
         start = Density(work, laws.Normal.family(gauge.bias, gauge.start_sd), values)
         if group.path.kind == "curve" and not (others or group.population.effects):

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from symdeg.data.readings import Readings, boundaries
-from symdeg.data.stresses import separate
-from symdeg.data.words import counted, option
+from symdeg.data.readings import Readings, boundaries, label_array
+from symdeg.data.stresses import separate, stacked
+from symdeg.data.words import counted, option, shown
 from symdeg.errors import DataError, DataWarning, warn
 
 REPLICATES = np.dtype([(name, float) for name in ("count", "squares", "start_count", "start_squares")])
@@ -40,6 +40,37 @@ def merged(readings: Readings, log: bool) -> tuple[Readings, np.ndarray | None]:
     return replace(readings.reordered(heads), offsets=offsets, value=value), table
 
 
+def _under_another_stress(readings: Readings, again: np.ndarray) -> np.ndarray:
+    changes = [column != np.roll(column, 1) for column in separate(readings.stress)]
+    return again & np.any(changes, axis=0) & (readings.time > 0)
+
+
+def split_by_stress(readings: Readings) -> Readings:
+    """A batch that was stored under several conditions is a unit under each. They share its readings at time 0."""
+    if readings.stress is None or not _under_another_stress(readings, repeats(readings)).any():
+        return readings
+    owners, aged = np.repeat(np.arange(len(readings.labels)), readings.counts), readings.time > 0
+    table = np.column_stack([owners, readings.stress])
+    kinds, kind = np.unique(table[aged], axis=0, return_inverse=True)
+    entries, labels, stresses = [], [], []
+    for k, (owner, *condition) in enumerate(kinds):
+        new = np.flatnonzero((owners == owner) & ~aged)
+        own = new[(table[new, 1:] == condition).all(axis=1)]
+        entries.append(np.concatenate([own if own.size else new, np.flatnonzero(aged)[kind.ravel() == k]]))
+        words = (
+            shown(column.shown(np.array([level]))[0])
+            for column, level in zip(readings.stresses, condition, strict=True)
+        )
+        labels.append(f"{readings.labels[int(owner)]} at {', '.join(words)}")
+        stresses.append(np.tile(condition, (entries[-1].size, 1)))
+    return replace(
+        readings.reordered(np.concatenate(entries)),
+        labels=label_array(labels),
+        offsets=boundaries(np.array([own.size for own in entries])),
+        stress=stacked(list(np.concatenate(stresses).T)),
+    )
+
+
 def checked(readings: Readings) -> tuple[Readings, tuple[str, ...]]:
     """Refuse repeated times that can't be replicates, and drop mere copies. With the notes on what was found."""
     again = repeats(readings)
@@ -49,11 +80,8 @@ def checked(readings: Readings) -> tuple[Readings, tuple[str, ...]]:
         f"If they belong to different units, label them apart or choose the column with {option('unit')}. If each "
         "reading used up a specimen, give destructive=True (--destructive)."
     )
-    for column in separate(readings.stress):
-        if (differs := again & (column != np.roll(column, 1)) & (readings.time > 0)).any():
-            raise DataError(
-                f"A time is repeated under another stress: {readings.place(int(np.argmax(differs)))}. {cure}"
-            )
+    if (differs := _under_another_stress(readings, again)).any():
+        raise DataError(f"A time is repeated under another stress: {readings.place(int(np.argmax(differs)))}. {cure}")
     where, count = readings.place(int(np.argmax(again))), counted(int(again.sum()), "reading")
     if (readings.value == np.roll(readings.value, 1))[again].all():
         message = f"Left out {count} with the unit, time and value of another, first for {where}, as copies."

@@ -49,7 +49,7 @@ def _lack_of_fit(fit: BaseFit, values: Array) -> Outcome:
         raise NotAvailableError("It needs more combinations of time and stress than the curve has parameters.")
     ratio = (counts @ means**2 / between) / (np.sum((values - means[cell]) ** 2) / within)
     p = special.fdtrc(between, within, ratio)
-    return Outcome(ratio, p, f"The mean readings {'follow' if p >= LEVEL else 'depart from'} the model's curve.")
+    return Outcome(float(ratio), p, f"The mean readings {'follow' if p >= LEVEL else 'depart from'} the model's curve.")
 
 
 def _equal_scatter(fit: BaseFit, values: Array) -> Outcome:

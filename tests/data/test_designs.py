@@ -93,3 +93,14 @@ def test_what_chunks_cannot_hold_is_refused():
 def test_ordinary_readings_are_still_written_as_version_1():
     assert Paths([1, 1], [0, 1], [0, 2], stress=5).to_dict()["version"] == 1
     assert read(BATCHES).to_dict()["version"] == 2
+
+
+def test_a_batch_under_several_conditions_is_a_unit_under_each():
+    hot = BATCHES[BATCHES.Month > 0].assign(Assay=lambda f: f.Assay - f.Month, celsius=40)
+    table = pd.concat([BATCHES.assign(celsius=25), hot])
+    paths = read(table)
+    assert paths.units.tolist() == ["a at 25", "a at 40", "b at 25", "b at 40"]
+    assert (paths.starts.tolist(), paths.steps.stress.tolist()) == ([101, 101, 103, 103], [25, 25, 40, 40] * 2)
+    assert paths.steps.wear.tolist()[:4] == [2.5, 4, 5.5, 10]
+    with pytest.raises(DataError, match="under another stress"):
+        read(table.rename(columns={"Batch": "Specimen"}))
