@@ -67,10 +67,10 @@ def run(workers):
             for row in found.itertuples()
         ]
     return (
-        f"# Destructive tests and replicates\n\nWritten by `python -m verification studies destructive`, with seed {SEED}. "
-        f"Each design was simulated {REPLICATIONS} times, in NumPy and not by our own models. The logarithm of a bond's "
-        "strength falls with the square root of time, at 50, 60 and 70 °C, and each bond is broken once; its life is to "
-        f"a strength of {WEAKEST} at {USE} °C. A batch follows a Wiener process, and is read with error at 0 to 24 months. "
-        "Coverage is that of the default 90% confidence interval, with a Monte Carlo error of 1.2.\n\n"
+        "# Destructive tests and replicates\n\nWritten by `python -m verification studies destructive`, with seed "
+        f"{SEED}. Each design was simulated {REPLICATIONS} times, in NumPy and not by our own models. The logarithm of "
+        "a bond's strength falls with the square root of time, at 50, 60 and 70 °C, and each bond is broken once; its "
+        f"life is to a strength of {WEAKEST} at {USE} °C. A batch follows a Wiener process, and is read with error at "
+        "0 to 24 months. Coverage is that of the default 90% confidence interval, with a Monte Carlo error of 1.2.\n\n"
         + table(["Design", "Quantity", "Truth", "Mean estimate", "Coverage %", "Failed"], rows)
     )
