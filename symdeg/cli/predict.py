@@ -41,8 +41,7 @@ def predict(
     with collecting(warnings):
         with progress() as stage:
             analysis = _analysis(source, reading, threshold, link, use_stress, stage)
-            stage("Testing the forecasts")
-            analysis.backtest  # noqa: B018
+            analysis.tested  # noqa: B018
         given = (
             (units, inputs.reading_options(reading)) if inputs.is_file(units) else (inputs.load(units, {}).paths, {})
         )

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from symdeg.inference.result import Fit
 from symdeg.models.distribution import Law
 from symdeg.models.process import positive_integer
 from symdeg.passage.lifetime import numbers
+from symdeg.progress import progress as progress_line
 from symdeg.symbolic.pickling import Picklable
 
 if TYPE_CHECKING:
@@ -63,7 +64,11 @@ class Analysis(Picklable):
     """A pool of models fitted to `paths`. Get one from `symdeg.analyze` or `symdeg.load`."""
 
     def __init__(
-        self, pool: Pool, threshold: float | str | Law, stress: float | None, backtest: "pd.DataFrame | None" = None
+        self,
+        pool: Pool,
+        threshold: float | str | Law,
+        stress: float | None,
+        backtest: backtesting.Backtest | None = None,
     ) -> None:
         self.pool, self.threshold, self._backtest = pool, threshold, backtest
         self.paths, acceleration = pool.members[0].fit.readings, pool.members[0].fit.model.form.acceleration
@@ -81,19 +86,7 @@ class Analysis(Picklable):
         """A row for each model, the heaviest first: its `weight`, its forecast `score` less the best, and its `b10`."""
         import pandas as pd
 
-        members = self.pool.members
-        lives = self.lifetime.by_model(0.1) if self.link is None or self.stress is not None else {}
-        table = pd.DataFrame(
-            {
-                "model": member.fit.name,
-                "weight": member.weight,
-                "score": member.score - members[0].score,
-                "parameters": len(member.fit.params),
-                "loglik": member.fit.loglik,
-                "b10": lives.get(member.fit.name, np.nan),
-            }
-            for member in members
-        )
+        table = pd.DataFrame(model_rows(self))
         table.attrs["left_out"] = dict(self.pool.left_out)
         return table
 
@@ -152,9 +145,15 @@ class Analysis(Picklable):
     @property
     def backtest(self) -> "pd.DataFrame":
         """`symdeg.backtest` of these data: the whole analysis done again on the first part of the test."""
+        return self.tested.frame()
+
+    @property
+    def tested(self) -> backtesting.Backtest:
+        """The backtest in plain arrays, for reports."""
         if self._backtest is None:
-            self._backtest = backtesting.backtest(self.paths, self.threshold, link=self.link)
-        return self._backtest.copy()
+            with progress_line("Testing the forecasts"):
+                self._backtest = backtesting.tested(self.paths, self.threshold, link=self.link)
+        return self._backtest
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -256,7 +255,7 @@ class Analysis(Picklable):
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write the whole analysis, with its data and its backtest, as JSON for `symdeg.load`."""
-        records.save(records.Saved(self.pool, self.threshold, self.stress, self.backtest), file)
+        records.save(records.Saved(self.pool, self.threshold, self.stress, self.tested), file)
 
     def __repr__(self) -> str:
         lines = [
@@ -274,6 +273,23 @@ class Analysis(Picklable):
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
+
+
+def model_rows(analysis: Analysis) -> list[dict[str, Any]]:
+    """The rows of `Analysis.models`."""
+    members = analysis.pool.members
+    lives = analysis.lifetime.by_model(0.1) if analysis.link is None or analysis.stress is not None else {}
+    return [
+        {
+            "model": member.fit.name,
+            "weight": member.weight,
+            "score": member.score - members[0].score,
+            "parameters": len(member.fit.params),
+            "loglik": member.fit.loglik,
+            "b10": lives.get(member.fit.name, np.nan),
+        }
+        for member in members
+    ]
 
 
 def load(file: str | os.PathLike[str]) -> Fit | Analysis:

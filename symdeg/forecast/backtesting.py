@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc
 
 from symdeg.data import Paths
 from symdeg.data.threshold import first_crossings
@@ -83,10 +84,20 @@ def backtest(
     >>> print(table.attrs["summary"])
     With the test cut at time ...
     """
+    return tested(paths, threshold, model, link, level).frame()
+
+
+def tested(
+    paths: Paths,
+    threshold: float | str | Law,
+    model: str | Process | None = None,
+    link: str | None = None,
+    level: float = 0.9,
+) -> "Backtest":
     low, high = tails_of(level)
     distances = checked_distances(paths, threshold, link)
     if paths.destructive:
-        return table_of([], [], level, "No forecast could be tested, since each unit was read only once.")
+        return Backtest([], [], level, "No forecast could be tested, since each unit was read only once.")
     design = _design(paths, distances)
     try:
         with held_warnings():
@@ -95,11 +106,11 @@ def backtest(
             forecast = _by_pool if model is None else _by_model(model)
             alive, times = forecast(early, design.distances[kept], alive, link, (low, 0.5, high))
     except (DataError, NotAvailableError) as reason:
-        return table_of([], [], level, f"No forecast could be tested. {reason}")
+        return Backtest([], [], level, f"No forecast could be tested. {reason}")
     units = kept[alive]
     levels = paths.to_level(design.distances[units], paths.starts[units])
     columns = [levels, design.cuts[units], *times, design.times[units], design.reached[units]]
-    return table_of(paths.units[units].tolist(), columns, level)
+    return Backtest(paths.units[units].tolist(), columns, level)
 
 
 def _design(paths: Paths, distances: Array) -> _Design:
@@ -186,41 +197,48 @@ def _by_model(model: str | Process) -> Forecast:
     return forecast
 
 
-def table_of(units: list[object], columns: list[Array], level: float, summary: str = "") -> "pd.DataFrame":
-    import pandas as pd
+class Backtest:
+    """The table of `backtest` in plain arrays, so that the command line need not import pandas."""
 
-    table = pd.DataFrame(
-        dict(zip(COLUMNS, columns or [np.empty(0)] * len(COLUMNS), strict=True)), index=pd.Index(units, name="unit")
-    )
-    table["reached"] = table["reached"].astype(bool)
-    early, late = table["reached"] & (table["observed"] < table["low"]), table["observed"] > table["high"]
-    table["outcome"] = np.select([early, late, table["reached"]], ["earlier", "later", "within"], "not yet")
-    table["covered"] = ~(early | late)
-    table.attrs.update(level=level, summary=summary or _summary(table, level))
-    return table
+    def __init__(self, units: list[object], columns: list[Array], level: float, summary: str = "") -> None:
+        self.units, self.level = units, level
+        table: dict[str, np.ndarray] = dict(zip(COLUMNS, columns or [np.empty(0)] * len(COLUMNS), strict=True))
+        table["reached"] = table["reached"].astype(bool)
+        early, late = table["reached"] & (table["observed"] < table["low"]), table["observed"] > table["high"]
+        table["outcome"] = np.select([early, late, table["reached"]], ["earlier", "later", "within"], "not yet")
+        self.columns = {**table, "covered": ~(early | late)}
+        self.summary = summary or self._summary()
 
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
 
-def _summary(table: "pd.DataFrame", level: float) -> str:
-    counts = {word: int((table["outcome"] == word).sum()) for word in ("within", "earlier", "later")}
-    decided, alike = (
-        sum(counts.values()),
-        np.ptp(table["level"]) <= 1e-9 * abs(table["level"].iloc[0]),
-    )
-    where = f"at time {table['cut'].iloc[0]:.4g}" if table["cut"].nunique() == 1 else "short at each stress"
-    least, greatest = table["level"].min(), table["level"].max()
-    goal = f"{least:.4g}" if alike else f"their levels, between {least:.4g} and {greatest:.4g},"
-    sentence = (
-        f"With the test cut {where}, {counts['within']} of {counted(decided, 'unit')} reached {goal} within the "
-        f"{100 * level:g}% interval that was forecast, {counts['earlier']} earlier and {counts['later']} later."
-    )
-    if decided < 2 * _FEWEST_UNITS:
-        sentence += " So few units can't tell whether the intervals hold."
-    return sentence
+        table = pd.DataFrame(self.columns, index=pd.Index(self.units, name="unit"))
+        table.attrs.update(level=self.level, summary=self.summary)
+        return table
 
+    def rows(self) -> list[dict[str, object]]:
+        cells = zip(self.units, *(column.tolist() for column in self.columns.values()), strict=True)
+        return [dict(zip(("unit", *self.columns), row, strict=True)) for row in cells]
 
-def misses_early(table: "pd.DataFrame") -> bool:
-    """Whether more units failed before their intervals than chance allows, though their forecasts share errors."""
-    from scipy.special import bdtrc
+    def _counts(self) -> dict[str, int]:
+        return {word: int((self.columns["outcome"] == word).sum()) for word in ("within", "earlier", "later")}
 
-    early, decided = (int(rows.sum()) for rows in (table["outcome"] == "earlier", table["outcome"] != "not yet"))
-    return early > 0.2 * decided and bool(bdtrc(early - 1, decided, (1 - table.attrs["level"]) / 2) < 0.005)
+    def _summary(self) -> str:
+        counts, levels, cuts = self._counts(), self.columns["level"], self.columns["cut"]
+        decided, alike = sum(counts.values()), np.ptp(levels) <= 1e-9 * abs(levels[0])
+        where = f"at time {cuts[0]:.4g}" if np.ptp(cuts) == 0 else "short at each stress"
+        goal = f"{levels.min():.4g}" if alike else f"their levels, between {levels.min():.4g} and {levels.max():.4g},"
+        sentence = (
+            f"With the test cut {where}, {counts['within']} of {counted(decided, 'unit')} reached {goal} within the "
+            f"{100 * self.level:g}% interval that was forecast, {counts['earlier']} earlier and {counts['later']} "
+            "later."
+        )
+        if decided < 2 * _FEWEST_UNITS:
+            sentence += " So few units can't tell whether the intervals hold."
+        return sentence
+
+    @property
+    def misses_early(self) -> bool:
+        """Whether more units failed before their intervals than chance allows, though their forecasts share errors."""
+        early, decided = self._counts()["earlier"], sum(self._counts().values())
+        return early > 0.2 * decided and bool(bdtrc(early - 1, decided, (1 - self.level) / 2) < 0.005)

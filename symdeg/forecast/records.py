@@ -1,7 +1,7 @@
 """A pooled analysis as a versioned JSON file. Loading one runs no code from it, and fits nothing again."""
 
 import os
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,15 +18,12 @@ from symdeg.inference.saving.models import model_record, read_model
 from symdeg.models.distribution import Law
 from symdeg.models.text import parse_threshold
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 class Saved(NamedTuple):
     pool: Pool
     threshold: float | str | Law
     stress: float | None
-    backtest: "pd.DataFrame"
+    backtest: backtesting.Backtest
 
 
 def _record(saved: Saved) -> Record:
@@ -43,7 +40,7 @@ def _record(saved: Saved) -> Record:
         }
         for member in pool.members
     ]
-    columns = {name: strict(table[name]) for name in backtesting.COLUMNS}
+    columns = {name: strict(table.columns[name]) for name in backtesting.COLUMNS}
     return {
         "threshold": {"distribution": repr(threshold)}
         if isinstance(threshold, Law)
@@ -54,10 +51,10 @@ def _record(saved: Saved) -> Record:
         "members": members,
         "left_out": dict(pool.left_out),
         "backtest": {
-            "units": table.index.tolist(),
+            "units": table.units,
             **columns,
-            "confidence": table.attrs["level"],
-            "summary": table.attrs["summary"],
+            "confidence": table.level,
+            "summary": table.summary,
         },
         "readings": pool.members[0].fit.readings.to_dict(),
     }
@@ -80,13 +77,13 @@ def _read(entry: Entry) -> Saved:
     )
     distances = checked_distances(paths, threshold, links.pop())
     left_out, stress, table = entry.at("left_out"), entry.at("stress"), entry.at("backtest")
-    units = [paths.units[paths.index(label)] for label in table.at("units").of(list)]
+    units = paths.units[[paths.index(label) for label in table.at("units").of(list)]].tolist()
     columns = [table.at(name).array(len(units), finite=False) for name in backtesting.COLUMNS]
     return Saved(
         Pool(members, {name: left_out.at(name).of(str) for name in left_out.of(dict)}, distances),
         threshold,
         None if stress.value is None else stress.number(),
-        backtesting.table_of(units, columns, table.at("confidence").number(), table.at("summary").of(str)),
+        backtesting.Backtest(units, columns, table.at("confidence").number(), table.at("summary").of(str)),
     )
 
 

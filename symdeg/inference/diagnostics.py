@@ -21,6 +21,7 @@ from symdeg.inference.units import UnitPosteriors
 from symdeg.models.distribution import Law
 from symdeg.models.process import Process
 from symdeg.numeric import Array
+from symdeg.numeric.normality import shapiro_wilk
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,14 +52,17 @@ def _require_enough(values: Array) -> None:
 
 
 def _shape(fit: BaseFit, values: Array) -> Outcome:
-    from scipy import stats
-
     if fit.observations.startswith("rounded"):
         raise NotAvailableError("The readings are rounded, so the increments have no continuous distribution to test.")
     if fit.observations in ("counts", "increments with exact zeros"):
         raise NotAvailableError("Some increments have a probability of their own, so their scores can't be normal.")
     _require_enough(values := values[np.isfinite(values)])
-    statistic, p = stats.shapiro(values) if values.size <= 5000 else stats.normaltest(values)
+    if values.size <= 5000:
+        statistic, p = shapiro_wilk(values)
+    else:
+        from scipy.stats import normaltest
+
+        statistic, p = normaltest(values)
     have = "have" if p >= LEVEL else "don't have"
     what = "readings" if fit.readings.destructive else "increments"
     return Outcome(statistic, p, f"The {what} {have} the distribution that the model gives them.")

@@ -16,7 +16,7 @@ from symdeg.inference.base import BaseFit
 from symdeg.inference.findings import LEVEL, Outcome, units_by_stress, worst
 from symdeg.inference.intervals.resampling import simulated, unit_contributions
 from symdeg.inference.likelihood.rows import take_units
-from symdeg.numeric import Array
+from symdeg.numeric import Array, normality
 
 _DRAWS = 150_000  # increments to simulate
 _MOST_DRAWS = 2_000_000
@@ -57,8 +57,9 @@ class Replicates:
         wear = simulated(self.fit, take_units(steps, np.repeat(firsts, sizes)), np.random.default_rng(0)).wear
         if not np.isfinite(wear).all():
             raise NotAvailableError("The fitted model gives some simulated readings no finite value.")
-        blocks = zip(schedules.values(), np.split(wear, np.cumsum(sizes * counts[firsts])[:-1]), strict=True)
-        return {unit: block.reshape(-1, counts[unit]) for members, block in blocks for unit in members}
+        parts = np.split(wear, np.cumsum(sizes * counts[firsts])[:-1])
+        blocks = [np.asfortranarray(part.reshape(-1, size)) for part, size in zip(parts, counts[firsts], strict=True)]
+        return {unit: block for members, block in zip(schedules.values(), blocks, strict=True) for unit in members}
 
     def last_readings(self) -> Iterator[Outcome]:
         """At each stress, the likelihood-ratio test that the normal scores of the units' last readings are standard."""
@@ -130,8 +131,6 @@ class Replicates:
 
     def _explained(self, distances: Array) -> float:
         """The share of the variance of the failure times' ranks that the scores explain, in simulated units."""
-        from scipy.stats import rankdata
-
         units = np.concatenate(list(self.groups.values()))
         size = int(np.diff(self.steps.offsets)[units].sum())
         copies = max(min(600 // units.size, 25_000 // size), 10)
@@ -139,7 +138,7 @@ class Replicates:
             return 0.0
         steps = simulated(self.fit, take_units(self.steps, np.tile(units, copies)), np.random.default_rng(4))
         times, failed = first_crossings(steps, np.tile(distances[units], copies))
-        ranks = rankdata(np.where(failed, times, np.inf).reshape(copies, -1), axis=0).ravel() - (copies + 1) / 2
+        ranks = normality.ranks(np.where(failed, times, np.inf).reshape(copies, -1)).ravel() - (copies + 1) / 2
         with np.errstate(all="ignore"):
             scores = unit_contributions(self.fit, steps)(self.fit.params)[1].T
             scores = scores[:, np.isfinite(list(self.fit.se.values()))]
@@ -196,7 +195,8 @@ def _hazard_deviance(hazards: Array, failed: np.ndarray) -> Array:
 
 @lru_cache(maxsize=8)
 def _exponentials(units: int) -> Array:
-    return np.random.default_rng(3).standard_exponential((min(_TESTS, 600_000 // units), units))
+    draws = np.random.default_rng(3).standard_exponential((min(_TESTS, 600_000 // units), units))
+    return np.asfortranarray(draws)  # NumPy sums short rows far faster in this order
 
 
 def _exponential_test(hazards: Array, failed: np.ndarray, limits: Array) -> Outcome:

@@ -9,7 +9,6 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
 from scipy.special import expit, log_expit
 
 from symdeg.numeric import Array, Index
@@ -70,6 +69,8 @@ class Sums(NamedTuple):
         i, j = np.repeat(i, _STENCIL.size), np.repeat(j, _STENCIL.size)
 
         def summed(kept: Index, count: int, over: Index, weights: Array) -> Array:
+            from scipy.sparse import coo_array
+
             matrix = coo_array((shares, (places * count + kept, over)), shape=(size * count, len(weights)))
             return np.reshape(matrix @ weights, (size, count, -1))
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from symdeg.checks.verdict import Check, verify
 from symdeg.data import Paths
 from symdeg.errors import DataError, ModelError, NotAvailableError, SymdegError
 from symdeg.forecast import analysis as forecast
-from symdeg.forecast.backtesting import backtest, misses_early
+from symdeg.forecast.backtesting import Backtest, tested
 from symdeg.forecast.destructive import on_best_scale
 from symdeg.inference import comparison, diagnostics
 from symdeg.inference.comparison import Candidate
@@ -24,9 +24,6 @@ from symdeg.inference.table_lives import b10, is_slow
 from symdeg.models.process import Process
 from symdeg.passage.lifetime import Lifetime
 from symdeg.report.document import collecting, number
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _RIVAL = 4.0  # a model within this much AIC of the best is not ruled out
 _SHOWN = 5
@@ -66,7 +63,7 @@ class Results:
     """How many of the compared models the data contradict."""
     warnings: list[str] = field(default_factory=list)
     pooled: forecast.Analysis | None = None
-    backtest: "pd.DataFrame | None" = None
+    backtest: Backtest | None = None
     remarks: list[str] = field(default_factory=list)
     """What is amiss with the single model, where the answer doesn't rest on it."""
     disagreement: str | None = None
@@ -212,10 +209,10 @@ def _pool(analysis: Results, progress: Callable[[str], Any]) -> None:
 def _backtest(analysis: Results) -> None:
     question, fit = analysis.question, analysis.fit
     if analysis.pooled is not None:
-        analysis.backtest = analysis.pooled.backtest
+        analysis.backtest = analysis.pooled.tested
     elif fit is not None and fit.method == "ml" and (question.link is None) != stress_varies(question.paths):
-        analysis.backtest = backtest(question.paths, question.threshold, question.model or fit.name, link=question.link)
-    if analysis.backtest is not None and misses_early(analysis.backtest):
+        analysis.backtest = tested(question.paths, question.threshold, question.model or fit.name, link=question.link)
+    if analysis.backtest is not None and analysis.backtest.misses_early:
         analysis.warnings.append(
             "In the backtest, too many units reached the level before their forecast, so the life may be too long too."
         )

@@ -10,7 +10,6 @@ import numpy as np
 
 from symdeg.data.words import counted
 from symdeg.forecast.analysis import Analysis
-from symdeg.forecast.backtesting import misses_early
 from symdeg.report import plots
 from symdeg.report.document import Document, Plot, Section, Table, number, threshold_words, time_unit
 from symdeg.report.pool_sections import backtest_record, backtest_section
@@ -26,7 +25,7 @@ _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 def fleet_document(analysis: Analysis, table: "pd.DataFrame", name: str, all_units: bool = False) -> Document:
     """Only if `all_units` does the record hold every unit, which takes much memory for a large fleet."""
     paths, level, horizon = analysis.paths, table.attrs["level"], table.attrs["horizon"]
-    unit, backtest = time_unit(paths), analysis.backtest
+    unit, backtest = time_unit(paths), analysis.tested
     failed, unlike = (int((table["flag"] == flag).sum()) for flag in ("failed", "unlike any seen"))
     working = table[table["flag"] != "failed"]
     answer = [f"Of {counted(len(table), 'unit')}, {failed:,} reached {threshold_words(analysis.threshold, paths)}."]
@@ -41,7 +40,7 @@ def fleet_document(analysis: Analysis, table: "pd.DataFrame", name: str, all_uni
             f"The most urgent is unit {working.index[0]}, with {number(first['median'], 3)}{unit} left "
             f"({100 * level:g}% interval {number(first['low'], 3)} to {number(first['high'], 3)})."
         )
-    answer.append(backtest.attrs["summary"])
+    answer.append(backtest.summary)
     columns = ["age", "low", "median", "high", *([] if horizon is None else ["p_fail"])]
     rows = [
         [str(label), *(_cell(column, row[column]) for column in columns), row["flag"]]
@@ -65,8 +64,8 @@ def fleet_document(analysis: Analysis, table: "pd.DataFrame", name: str, all_uni
         warnings.append(
             f"The readings of {counted(unlike, 'unit')} are unlike any in the analysis, so that forecast is doubtful."
         )
-    if misses_early(backtest):
-        warnings.append(f"In the backtest, units failed before their forecasts. {backtest.attrs['summary']}")
+    if backtest.misses_early:
+        warnings.append(f"In the backtest, units failed before their forecasts. {backtest.summary}")
     record = {"answer": " ".join(answer), "level": level, "horizon": horizon, "backtest": backtest_record(backtest)}
     record["units"] = (table if all_units else table.head(_SHOWN)).reset_index().to_dict("records")
     return Document(f"Remaining useful life of the units in {name}", answer, figures, sections, record, warnings)

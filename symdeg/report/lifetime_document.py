@@ -68,7 +68,7 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
     if analysis.pooled is not None:
         answer.append(analysis.life.notes[0])
     if analysis.backtest is not None:
-        answer.append(analysis.backtest.attrs["summary"])
+        answer.append(analysis.backtest.summary)
     if np.isinf(analysis.estimates["mean"]):
         answer.append(
             "The mean life is infinite because, in this model, a few units degrade very slowly or never fail."

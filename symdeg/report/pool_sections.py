@@ -1,16 +1,9 @@
 """The sections of a report on a pool of models and on its backtest."""
 
-from functools import partial
-from typing import TYPE_CHECKING
-
-import numpy as np
-
-from symdeg.forecast.analysis import Analysis
+from symdeg.forecast.analysis import Analysis, model_rows
+from symdeg.forecast.backtesting import Backtest
 from symdeg.report import plots
 from symdeg.report.document import Plot, Section, Table, number
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _CHANGES = {
     "power": "age",
@@ -30,7 +23,6 @@ def _in_words(name: str) -> str:
 
 
 def pool_section(analysis: Analysis) -> Section:
-    table = analysis.models
     words = (
         "Each model is weighed by how well it forecasts a unit's later readings from its earlier ones. The interval "
         "allows for the error of the estimates and for the choice of model, and widens with the distance extrapolated."
@@ -38,10 +30,10 @@ def pool_section(analysis: Analysis) -> Section:
     if analysis.paths.destructive:
         words = words.replace("it forecasts a unit's later readings from its earlier ones", "it fits, by AIC")
     rows = [
-        [row.model, _in_words(row.model), f"{row.weight:.0%}", number(row.b10) if row.weight else "–"]
-        for row in table.itertuples()
+        [row["model"], _in_words(row["model"]), f"{row['weight']:.0%}", number(row["b10"]) if row["weight"] else "–"]
+        for row in model_rows(analysis)
     ]
-    left_out = [f"{name} could not be fitted. {reason}" for name, reason in table.attrs["left_out"].items()]
+    left_out = [f"{name} could not be fitted. {reason}" for name, reason in analysis.pool.left_out.items()]
     return Section(
         "Pool of models",
         [words, *analysis.lifetime.notes[1:], *_activation_energy(analysis), *left_out],
@@ -61,24 +53,23 @@ def _activation_energy(analysis: Analysis) -> list[str]:
     ]
 
 
-def backtest_section(table: "pd.DataFrame", time: str) -> Section:
-    if table.empty:
-        return Section("Backtest", [table.attrs["summary"]], brief=False)
+def backtest_section(table: Backtest, time: str) -> Section:
+    if not table.units:
+        return Section("Backtest", [table.summary], brief=False)
     words = "The whole analysis was done again on the first part of the test alone, to forecast what came later."
     caption = "Each unit's forecast, with its interval, against what happened. A good forecast lies on the line."
     return Section(
         "Backtest",
-        [words, table.attrs["summary"]],
-        plots=[Plot(caption, partial(plots.backtest, table, time=time))],
+        [words, table.summary],
+        plots=[Plot(caption, lambda ax: plots.backtest(table.frame(), ax, time=time))],
         brief=False,
     )
 
 
-def backtest_record(table: "pd.DataFrame") -> dict[str, object]:
-    return {"summary": table.attrs["summary"], "units": table.reset_index().to_dict("records")}
+def backtest_record(table: Backtest) -> dict[str, object]:
+    return {"summary": table.summary, "units": table.rows()}
 
 
 def pool_record(analysis: Analysis) -> list[dict[str, object]]:
     fits = analysis.fits
-    rows = analysis.models.replace({np.nan: None}).to_dict("records")
-    return [{**row, "params": fits[row["model"]].params} for row in rows]
+    return [{**row, "params": fits[row["model"]].params} for row in model_rows(analysis)]

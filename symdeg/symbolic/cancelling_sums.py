@@ -6,6 +6,8 @@ that digits were lost.
 
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from functools import lru_cache
+from threading import get_ident
 
 import numpy as np
 import sympy as sp
@@ -44,6 +46,12 @@ def _may_cancel(total: sp.Add) -> bool:
     return not total.has(dt, x) if start is None else start == 0 or cancels(total, t)
 
 
+@lru_cache(maxsize=8)
+def _context(thread: int) -> Context:
+    """One for each thread, since making one takes longer than using it. `_settled` sets its precision."""
+    return context(15)
+
+
 def rescue(total: CancellingSum) -> tuple[Callable[..., tuple[Complex, Complex]], list[sp.Symbol]]:
     """A kernel from the sum as (factor, log), the factor's sum of moduli and these symbols, to a sound such pair."""
     plain = total.replace(CancellingSum, lambda inner: inner)
@@ -56,7 +64,7 @@ def rescue(total: CancellingSum) -> tuple[Callable[..., tuple[Complex, Complex]]
         if not np.any(lost) or np.iscomplexobj(factor):
             return factor, log
         lost, factor, log, *columns = np.broadcast_arrays(lost, factor, log, *values)
-        factor, log, ctx = factor.copy(), log.copy(), context(15)
+        factor, log, ctx = factor.copy(), log.copy(), _context(get_ident())
         points, back = np.unique([column[lost] for column in columns], axis=1, return_inverse=True)
         found = _values(lambda point: _settled(function, ctx, dict(zip(names, point, strict=True))), points)
         factor[lost], log[lost] = found[back.ravel()].T

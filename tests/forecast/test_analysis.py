@@ -109,11 +109,11 @@ def test_the_backtest_never_sees_what_it_forecasts():
     )
     crossed = pd.Series(LASER.crossings(table["level"].iloc[0])[0], index=LASER.units)
     assert table["observed"].to_numpy() == close(crossed[table.index].to_numpy(), rel=1e-12)
-    assert "11 of 11 units" in table.attrs["summary"] and not backtesting.misses_early(table)
+    assert "11 of 11 units" in table.attrs["summary"] and not backtesting.tested(LASER, 10).misses_early
 
 
 def test_the_backtest_exposes_a_wrong_model_and_knows_when_it_cannot_tell():
-    assert backtesting.misses_early(sd.backtest(ALLOY, 1.6, model="gamma"))
+    assert backtesting.tested(ALLOY, 1.6, model="gamma").misses_early
     few = sd.backtest(until(LASER, 750), 10)
     assert few.empty and "too few" in few.attrs["summary"]
 
