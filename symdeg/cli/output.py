@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table as RichTable
@@ -32,10 +33,25 @@ def check_target(target: Path | None, *sources: str | Path | None) -> None:
             raise DataError(f"Writing {target} would overwrite another file of this command. Choose another name.")
 
 
-def _table(table: Table) -> RichTable:
+_GAP = 3  # between columns
+
+
+def _table(table: Table, width: int) -> RichTable:
+    """Lines break between words. Only if the longest words of the columns don't fit side by side is one broken."""
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    columns = [[printable(cell) for cell in column] for column in zip(table.header, *table.rows, strict=True)]
+    widths = [max(map(cell_len, column)) for column in columns]
+    least = [max((cell_len(word) for cell in column for word in cell.split()), default=0) for column in columns]
+    room = width - _GAP * (len(columns) - 1)
+    while sum(widths) > room and widths != least:
+        widths[max(range(len(widths)), key=lambda k: widths[k] - least[k])] -= 1
     for column, name in enumerate(table.header):
-        drawn.add_column(Text(printable(name)), justify="right" if table.numeric(column) else "left", overflow="fold")
+        drawn.add_column(
+            Text(printable(name)),
+            justify="right" if table.numeric(column) else "left",
+            overflow="fold",
+            max_width=widths[column] or None,
+        )
     for row in table.rows:
         drawn.add_row(*(Text(printable(cell), style=("bold red" if cell == "FAILED" else "")) for cell in row))
     return drawn
@@ -59,7 +75,7 @@ def show(document: Document) -> None:
         for paragraph in section.paragraphs:
             say(f"  {paragraph}")
         if section.table is not None:
-            console.print(Padding(_table(section.table), (0, 0, 0, 2), expand=False))
+            console.print(Padding(_table(section.table, console.width - 2), (0, 0, 0, 2), expand=False))
 
 
 def deliver(document: Document, warnings: list[str], as_json: bool, report: Path | None) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from symdeg.data import Paths
 from symdeg.data.words import counted, quoted
+from symdeg.digits import with_limits
 from symdeg.errors import DataError, FitWarning, ModelError, held_warnings, warn
 from symdeg.forecast import backtesting, fleet, records
 from symdeg.forecast.destructive import DestructiveLifetime, destructive_pool
@@ -264,9 +265,8 @@ class Analysis(Picklable):
         ]
         if self.link is None or self.stress is not None:
             interval = self.lifetime.conf_int("ppf", 0.1)
-            lines += [
-                f"B10 life {interval.estimate:.5g}, 90% confidence interval {interval.low:.5g} to {interval.high:.5g}"
-            ]
+            b10, low, high = with_limits(float(interval.estimate), float(interval.low), float(interval.high))
+            lines += [f"B10 life {b10}, 90% confidence interval {low} to {high}"]
             lines += self.lifetime.notes
         lines += [f"{member.weight:4.0%}  {member.fit.name}" for member in self.pool.active]
         return "\n  ".join([*lines, *(f"Warning: {message}" for message in self.warnings)])

@@ -11,6 +11,8 @@ from symdeg.inference import diagnostics
 from symdeg.inference.catalog import MODELS
 from symdeg.inference.findings import Finding
 from symdeg.inference.fitting import failure_times, quiet_fit, require_paths
+from symdeg.inference.gauge import Gauge
+from symdeg.inference.likelihood.rounded import NEAR
 from symdeg.inference.result import Fit
 from symdeg.inference.table_lives import b10, is_slow
 from symdeg.inference.thresholds import DataThreshold
@@ -30,6 +32,7 @@ CANDIDATES = tuple(
 DESTRUCTIVE = (*(name for name in MODELS if name.startswith("mean-")), "curve-line")
 _SLOW = {name for name in CANDIDATES if any(word in name for word in ("mixture", "frailty", "wiener-random"))}
 _MOST_ROUNDED = 300  # increments, beyond which those models take minutes to fit to rounded readings
+_MOST_CELLS = 600  # for a model with a random rate, whose likelihood takes hundreds of tails for each
 _MOST_FILTERED, _LONGEST_FILTERED = 1000, 100  # increments in all, and of one unit
 TOO_SLOW = "It is slow to fit to so many rounded readings. Name it to have it fitted."
 WORSE_CLOCK = "Simpler models fit worse on this clock than on the other. Name it to have it fitted."
@@ -59,6 +62,16 @@ def _not_tried(name: str, steps: Steps, rounded: bool) -> str | None:
     return None
 
 
+def _is_costly_if_rounded(name: str, paths: Paths) -> bool:
+    """Whether a random rate has to be averaged over too many cells of the gauge. Equal increments share one."""
+    steps = paths.steps
+    if "-random" not in name or not paths.resolution:
+        return False
+    lengths, widths = steps.end if name.endswith("+power") else steps.dt, Gauge.of(paths).widths(steps)
+    cells = np.column_stack([steps.unit, lengths, widths, steps.dy]).astype(np.float32)
+    return len(np.unique(cells[np.abs(steps.dy) < NEAR * widths], axis=0)) > _MOST_CELLS
+
+
 def ranked(
     paths: Paths,
     models: Sequence[str | Process] | None = None,
@@ -69,7 +82,8 @@ def ranked(
 ) -> tuple[list[Fit], dict[str, str]]:
     """The fits, best first, and why each other model was left out. Fits with a warning come after the rest.
 
-    With `screen`, the quick models choose the clock on which the slower ones are fitted.
+    With `screen`, the quick models choose the clock on which the slower ones are fitted, and more are left out
+    for being slow.
     """
     if criterion not in ("aic", "bic"):
         raise ModelError(f"There is no criterion {criterion!r}. Use 'aic' or 'bic'.")
@@ -87,6 +101,9 @@ def ranked(
             continue
         if models is None and options.get("failures") and any(word in str(model) for word in ("frailty", *_FILTERED)):
             refused[str(model)] = "It is slow to fit with failure times. Name it to have it fitted."
+            continue
+        if screen and options["rounded"] and _is_costly_if_rounded(str(model), paths):
+            refused[str(model)] = TOO_SLOW
             continue
         if screen and not _is_quick(str(model)) and _is_on_worse_clock(str(model), fits):
             refused[str(model)] = WORSE_CLOCK

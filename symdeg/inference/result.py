@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
+from symdeg.digits import with_error
 from symdeg.errors import ModelError
 from symdeg.inference import diagnostics, units
 from symdeg.inference.base import BaseFit
@@ -304,6 +305,7 @@ class Fit(BaseFit):
 
     def __repr__(self) -> str:
         width, se = max(map(len, self.params), default=0), self.se
+        shown = {name: with_error(value, se[name]) for name, value in self.params.items()}
         warnings = (*self.warnings, *diagnostics.reversed_stress(self), *diagnostics.unmodelled_differences(self))
         title = f"{self.name} fitted by {self.method} to {self.paths.n_units} units, {len(self.steps)} increments"
         if posterior := self.estimates.posterior:
@@ -311,7 +313,7 @@ class Fit(BaseFit):
         return "\n".join(
             [
                 title,
-                *(f"  {name:<{width}}  {value:<12.6g} se {se[name]:.3g}" for name, value in self.params.items()),
+                *(f"  {name:<{width}}  {value:<13} se {error}" for name, (value, error) in shown.items()),
                 f"  log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f} (n = "
                 f"{self.bic_sample_size})",
                 *(f"  {note}" for note in self.notes),

@@ -12,7 +12,7 @@ from symdeg.inference.diagnostics import unmodelled_differences
 from symdeg.inference.empirical.process import EmpiricalProcess
 from symdeg.inference.result import Fit
 from symdeg.numeric import Array
-from symdeg.report.document import Section, Table, number
+from symdeg.report.document import Section, parameter_table
 from symdeg.symbolic.formula import Formula
 
 _IN_PYTHON = {
@@ -59,11 +59,10 @@ def basis(decision: Any, costs: str) -> Section:
     fit = decision.fit
     if fit is None:
         return Section("Costs and model", [costs, f"The model is {decision.model!r}."])
-    rows = [[name, number(value, 6), number(fit.se[name], 3)] for name, value in fit.params.items()]
     way = "fall" if fit.paths.direction == "falling" else "rise"
     signal = "the logarithm of the reading" if fit.paths.transform else "the reading"
     words = (
         f"The model is {fit.name}, fitted to {counted(fit.paths.n_units, 'unit')}. Degradation is the {way} in {signal}"
     )
     paragraphs = [costs, " ".join([f"{words} since the unit's start.", *fit.paths.notes])]
-    return Section("Costs and model", paragraphs, Table(["parameter", "estimate", "standard error"], rows))
+    return Section("Costs and model", paragraphs, parameter_table(fit.params, fit.se))

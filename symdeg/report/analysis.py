@@ -9,6 +9,7 @@ import numpy as np
 
 from symdeg.checks.verdict import Check, verify
 from symdeg.data import Paths
+from symdeg.digits import margin
 from symdeg.errors import DataError, ModelError, NotAvailableError, SymdegError
 from symdeg.forecast import analysis as forecast
 from symdeg.forecast.backtesting import Backtest, tested
@@ -23,7 +24,7 @@ from symdeg.inference.result import Fit
 from symdeg.inference.table_lives import b10, is_slow
 from symdeg.models.process import Process
 from symdeg.passage.lifetime import Lifetime
-from symdeg.report.document import collecting, number
+from symdeg.report.document import collecting, estimate, limits, number
 
 _RIVAL = 4.0  # a model within this much AIC of the best is not ruled out
 _SHOWN = 5
@@ -72,6 +73,13 @@ class Results:
     """The pool, if the data contradict it and the single model gives the answer instead."""
     alternative: str | None = None
     """A sentence, if the data of an accelerated test contradict the pool and not the single model."""
+
+    def time(self, life: float) -> str:
+        """An estimate of a life as text. It is taken to be as uncertain as B10 is, in proportion to its size."""
+        tenth = self.estimates.get("b10", np.nan)
+        if not (self.intervals and 0 < tenth < np.inf):
+            return estimate(life, life / 10)
+        return estimate(life, margin(tenth, *self.intervals[0]) * (life / tenth))
 
     @property
     def against(self) -> list[Finding]:
@@ -197,8 +205,8 @@ def _pool(analysis: Results, progress: Callable[[str], Any]) -> None:
     if question.link is None and (found := _against(pooled)) and not diagnostics.contradictions(analysis.findings):
         analysis.set_aside = pooled
         analysis.warnings.append(
-            f"The answer rests on one model, since the data contradict the pool, whose B10 is {number(life.ppf(0.1))}. "
-            f"{found[0].detail}"
+            "The answer rests on one model, since the data contradict the pool, whose B10 is "
+            f"{analysis.time(float(life.ppf(0.1)))}. {found[0].detail}"
         )
         return
     analysis.life = life
@@ -245,7 +253,7 @@ def _other_choices(analysis: Results, fit: Fit, sound: list[Candidate]) -> Itera
             reason = ""
         slow = " Its lifetime is slow to compute." if analysis.question.model is None else ""
         if reason:
-            gives = "" if np.isnan(life) else f", and gives a B10 of {number(life)}"
+            gives = "" if np.isnan(life) else f", and gives a B10 of {analysis.time(life)}"
             yield f"{best.fit.name} is {reason}{gives}.{slow} Use --model {best.fit.name}."
     lowest = min(sound, key=lambda candidate: candidate.fit.aic)
     if analysis.question.model is None and lowest.gravity and lowest.fit.aic < fit.aic - 0.05:
@@ -288,7 +296,7 @@ def _summarise(analysis: Results) -> None:
             and (b < low or b > high)
         ]
         if rivals:
-            listed = ", ".join(f"{name} gives {number(value)}" for name, value in rivals)
+            listed = ", ".join(f"{name} gives {analysis.time(value)}" for name, value in rivals)
             analysis.warnings.append(f"Models that fit about as well give a B10 outside the interval: {listed}.")
 
 
@@ -299,12 +307,14 @@ def _weigh_single(analysis: Results, single: Lifetime) -> None:
     name, (low, high), tenth = analysis.fit.name, analysis.intervals[0], float(single.ppf(0.1))
     if analysis.against and not diagnostics.contradictions(analysis.findings):
         analysis.alternative = (
-            f"The data don't contradict the model {name}, which gives a B10 of {number(tenth)}: use --model {name}."
+            f"The data don't contradict the model {name}, which gives a B10 of {analysis.time(tenth)}: "
+            f"use --model {name}."
         )
     elif not low <= tenth <= high:
         analysis.disagreement = (
-            f"The single model {name} gives a B10 of {number(tenth)}, outside the pool's interval of {number(low)} "
-            f"to {number(high)}. Don't rely on its parameters, or on a plan or burn-in made from it."
+            f"The single model {name} gives a B10 of {analysis.time(tenth)}, outside the pool's interval of "
+            f"{' to '.join(limits(analysis.estimates['b10'], low, high)[1:])}. Don't rely on its parameters, or on a "
+            "plan or burn-in made from it."
         )
 
 

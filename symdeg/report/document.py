@@ -4,7 +4,7 @@ All its strings are plain text.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 
 from symdeg.data import Paths
 from symdeg.data.words import shown
+from symdeg.digits import margin, rounded, with_limits
 from symdeg.errors import held_warnings
 from symdeg.symbolic.formula import Formula
 
@@ -70,6 +71,23 @@ def number(value: Any, digits: int = 5) -> str:
     if isinstance(value, int | np.integer) or 10**digits <= abs(value) < 1e10:
         return f"{value:,.0f}"
     return f"{value:,.{digits}g}"
+
+
+def estimate(value: float, error: float) -> str:
+    """To the digits that its uncertainty supports, or as `number` gives it if that is not known."""
+    return rounded(value, error, commas=True) if math.isfinite(value) and 0 < error < math.inf else number(value)
+
+
+def limits(value: float, low: float, high: float) -> list[str]:
+    """An estimate and the ends of its interval, to the digits that the interval supports."""
+    known = math.isfinite(margin(value, low, high))
+    pairs = zip((value, low, high), with_limits(value, low, high, commas=True), strict=True)
+    return [text if known and math.isfinite(own) else number(own) for own, text in pairs]
+
+
+def parameter_table(params: Mapping[str, float], errors: Mapping[str, float]) -> Table:
+    rows = [[name, *(estimate(own, errors[name]) for own in (value, errors[name]))] for name, value in params.items()]
+    return Table(["parameter", "estimate", "standard error"], rows)
 
 
 def time_unit(paths: Paths | None) -> str:

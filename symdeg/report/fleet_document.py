@@ -11,13 +11,14 @@ import numpy as np
 from symdeg.data.words import counted
 from symdeg.forecast.analysis import Analysis
 from symdeg.report import plots
-from symdeg.report.document import Document, Plot, Section, Table, number, threshold_words, time_unit
+from symdeg.report.document import Document, Plot, Section, Table, limits, number, threshold_words, time_unit
 from symdeg.report.pool_sections import backtest_record, backtest_section
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SHOWN = 40
+_LEFT = ["median", "low", "high"]
 _BLOCK = 20_000
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -35,17 +36,14 @@ def fleet_document(analysis: Analysis, table: "pd.DataFrame", name: str, all_uni
         answer.append(f"Of the others, about {expected:,.1f} are expected to reach it within {number(horizon)}{unit}.")
         figures.append((f"Expected to fail within {number(horizon)}{unit}", f"{expected:,.1f}"))
     if len(working):
-        first = working.iloc[0]
+        median, low, high = limits(*working.iloc[0][_LEFT])
         answer.append(
-            f"The most urgent is unit {working.index[0]}, with {number(first['median'], 3)}{unit} left "
-            f"({100 * level:g}% interval {number(first['low'], 3)} to {number(first['high'], 3)})."
+            f"The most urgent is unit {working.index[0]}, with {median}{unit} left "
+            f"({100 * level:g}% interval {low} to {high})."
         )
     answer.append(backtest.summary)
     columns = ["age", "low", "median", "high", *([] if horizon is None else ["p_fail"])]
-    rows = [
-        [str(label), *(_cell(column, row[column]) for column in columns), row["flag"]]
-        for label, row in table.head(_SHOWN).iterrows()
-    ]
+    rows = [[str(label), *_cells(row)[: len(columns)], row["flag"]] for label, row in table.head(_SHOWN).iterrows()]
     words = [f"The time left counts from each unit's last reading; low and high bound its {100 * level:g}% interval."]
     if len(table) > _SHOWN:
         words.append(f"These are the {_SHOWN} most urgent. --csv and --json give all.")
@@ -71,8 +69,9 @@ def fleet_document(analysis: Analysis, table: "pd.DataFrame", name: str, all_uni
     return Document(f"Remaining useful life of the units in {name}", answer, figures, sections, record, warnings)
 
 
-def _cell(column: str, value: float) -> str:
-    return f"{value:.3f}" if column == "p_fail" and np.isfinite(value) else number(value, 5 if column == "age" else 3)
+def _cells(row: "pd.Series") -> list[str]:
+    (median, low, high), chance = limits(*row[_LEFT]), row["p_fail"]
+    return [number(row["age"]), low, median, high, f"{chance:.3f}" if np.isfinite(chance) else number(chance)]
 
 
 def as_csv(table: "pd.DataFrame") -> Iterator[str]:

@@ -17,7 +17,17 @@ from symdeg.models.distribution import Law
 from symdeg.models.process import derive
 from symdeg.report import plots
 from symdeg.report.analysis import Results
-from symdeg.report.document import Document, Plot, Section, Table, number, threshold_words, time_unit
+from symdeg.report.document import (
+    Document,
+    Plot,
+    Section,
+    Table,
+    limits,
+    number,
+    parameter_table,
+    threshold_words,
+    time_unit,
+)
 from symdeg.report.pool_sections import backtest_record, backtest_section, pool_record, pool_section
 from symdeg.symbolic.formula import Formula
 
@@ -50,7 +60,9 @@ _FORMULAS = {
 def lifetime_document(analysis: Results, name: str, credit: str = "") -> Document:
     question, fit = analysis.question, analysis.fit
     unit = f" {question.time_unit}" if question.time_unit else time_unit(question.paths)
-    times = {key: number(value) + (unit if np.isfinite(value) else "") for key, value in analysis.estimates.items()}
+    times = {
+        key: analysis.time(value) + (unit if np.isfinite(value) else "") for key, value in analysis.estimates.items()
+    }
     where = (
         "" if question.use_stress is None else f" at {shown(question.paths.names['stress'])} = {question.use_stress:g}"
     )
@@ -60,9 +72,10 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
     if np.isinf(analysis.estimates["b10"]):
         answer = [f"Fewer than one unit in ten is ever expected to reach {threshold}{where}."]
     for interval in analysis.intervals[:1]:
+        _, low, high = limits(analysis.estimates["b10"], *interval)
         if np.isfinite(interval[0]):
-            answer.append(f"With {50 + 50 * question.level:g}% confidence B10 is at least {number(interval[0])}{unit}.")
-        figures.append((f"{100 * question.level:g}% interval", f"{number(interval[0])} to {number(interval[1])}"))
+            answer.append(f"With {50 + 50 * question.level:g}% confidence B10 is at least {low}{unit}.")
+        figures.append((f"{100 * question.level:g}% interval", f"{low} to {high}"))
     if not unit:
         answer.append(f"Times are in the unit of the column {quoted(question.paths.names['time'])}.")
     if analysis.pooled is not None:
@@ -79,7 +92,7 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
     answer = [*_contradiction(analysis), *answer]
     sections = [
         Section("Degradation and lifetime", plots=_plots(analysis), brief=False),
-        *([] if analysis.pooled is None else [pool_section(analysis.pooled)]),
+        *([] if analysis.pooled is None else [pool_section(analysis.pooled, analysis.time)]),
         *([] if analysis.backtest is None else [backtest_section(analysis.backtest, question.paths.names["time"])]),
         _model(analysis),
         *_ranking(analysis),
@@ -203,11 +216,10 @@ def _model(analysis: Results) -> Section:
             f"Log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f} (sample size "
             f"{fit.bic_sample_size})."
         )
-    rows = [[name, number(value, 6), number(fit.se[name], 3)] for name, value in fit.params.items()]
     return Section(
         f"{'Best single model' if analysis.pooled else 'Model'}: {fit.name}",
         paragraphs,
-        Table(["parameter", "estimate", "standard error"], rows),
+        parameter_table(fit.params, fit.se),
     )
 
 
@@ -217,7 +229,7 @@ def _ranking(analysis: Results) -> list[Section]:
     best = analysis.ranking[0][0].fit
     header = ["model", "parameters", "AIC", "BIC", "B10"]
     rows = [
-        [fit.name, str(fit.n_parameters), f"{fit.aic:.1f}", f"{fit.bic:.1f}", number(b10)]
+        [fit.name, str(fit.n_parameters), f"{fit.aic:.1f}", f"{fit.bic:.1f}", analysis.time(b10)]
         for (fit, _), b10 in analysis.ranking
     ]
     counted = "units" if best.paths.n_units > 1 else "increments"
@@ -257,7 +269,7 @@ def _formulas(fit: Fit) -> Sequence[tuple[str, Formula]]:
 def _checks(analysis: Results) -> Section:
     paragraphs = [
         f"{100 * analysis.question.level:g}% interval for B10, by the method {interval.method!r}: "
-        f"{number(interval[0])} to {number(interval[1])}."
+        f"{' to '.join(limits(analysis.estimates['b10'], *interval)[1:])}."
         for interval in (analysis.intervals if analysis.pooled is None else [])
     ]
     if (check := analysis.check) is not None and check.decided:
@@ -278,7 +290,7 @@ def _checks(analysis: Results) -> Section:
 def _record(analysis: Results) -> dict[str, Any]:
     fit, question, check = analysis.fit, analysis.question, analysis.check
     interval = analysis.intervals[0] if analysis.intervals else None
-    limits = (
+    ends = (
         dict.fromkeys(["low", "high", "method"])
         if interval is None
         else {"low": interval[0], "high": interval[1], "method": interval.method}
@@ -287,7 +299,7 @@ def _record(analysis: Results) -> dict[str, Any]:
         "model": "empirical" if fit is None else fit.name,
         "params": {} if fit is None else fit.params,
         **{key: None if fit is None else getattr(fit, key) for key in ("se", "loglik", "aic", "bic")},
-        "b10": {"estimate": analysis.estimates["b10"], **limits, "level": question.level},
+        "b10": {"estimate": analysis.estimates["b10"], **ends, "level": question.level},
         "median": analysis.estimates["median"],
         "mean": analysis.estimates["mean"],
         "reference": None if check is None else {"ok": check.ok, "error": check.error, "how": check.how},

@@ -1,9 +1,11 @@
 """The sections of a report on a pool of models and on its backtest."""
 
+from collections.abc import Callable
+
 from symdeg.forecast.analysis import Analysis, model_rows
 from symdeg.forecast.backtesting import Backtest
 from symdeg.report import plots
-from symdeg.report.document import Plot, Section, Table, number
+from symdeg.report.document import Plot, Section, Table, estimate
 
 _CHANGES = {
     "power": "age",
@@ -22,7 +24,8 @@ def _in_words(name: str) -> str:
     return ", ".join(words for mark, words in _CHANGES.items() if mark in parts or base.startswith(mark)) or "nothing"
 
 
-def pool_section(analysis: Analysis) -> Section:
+def pool_section(analysis: Analysis, time: Callable[[float], str]) -> Section:
+    """`time` writes an estimate of a life."""
     words = (
         "Each model is weighed by how well it forecasts a unit's later readings from its earlier ones. The interval "
         "allows for the error of the estimates and for the choice of model, and widens with the distance extrapolated."
@@ -30,7 +33,7 @@ def pool_section(analysis: Analysis) -> Section:
     if analysis.paths.destructive:
         words = words.replace("it forecasts a unit's later readings from its earlier ones", "it fits, by AIC")
     rows = [
-        [row["model"], _in_words(row["model"]), f"{row['weight']:.0%}", number(row["b10"]) if row["weight"] else "–"]
+        [row["model"], _in_words(row["model"]), f"{row['weight']:.0%}", time(row["b10"]) if row["weight"] else "–"]
         for row in model_rows(analysis)
     ]
     left_out = [f"{name} could not be fitted. {reason}" for name, reason in analysis.pool.left_out.items()]
@@ -48,8 +51,8 @@ def _activation_energy(analysis: Analysis) -> list[str]:
         return []
     energy, error = fit.params["activation_energy"], fit.se["activation_energy"]
     return [
-        f"The heaviest model, {name}, has an activation energy of {number(energy, 3)} eV, with a standard error of "
-        f"{number(error, 2)}."
+        f"The heaviest model, {name}, has an activation energy of {estimate(energy, error)} eV, with a standard "
+        f"error of {estimate(error, error)}."
     ]
 
 

@@ -26,13 +26,13 @@ def test_the_main_job(run, tmp_path):
     pooled, single = sd.load(tmp_path / "analysis.json").lifetime.ppf(0.1), sd.load(tmp_path / "fit.json")
     assert pooled == close(3813, rel=0.002) and single.name == "ig-mixture"
     for words in (
-        f"B10 life      {pooled:,.1f} hours",
+        f"B10 life      {round(pooled, -1):,.0f} hours",
         "Median life",
         "Mean life",
         "With the test cut at",
         "Pool of models",
         "Best single model: ig-mixture",
-        "3,640.4",
+        "3,640",
         "mpmath reference",
         "ig-random",
     ):
@@ -69,7 +69,7 @@ def test_the_empirical_process_warns_where_steps_are_not_alike(run, tmp_path):
 def test_one_unit_and_a_time_unit_that_converts_nothing_are_warned_of(run, tmp_path):
     (tmp_path / "one.csv").write_text("Hours,wear\n1,1.1\n2,1.9\n3,3.4\n4,4.1\n5,5.3\n")
     out = run("analyze", tmp_path / "one.csv", "--threshold", "10", "--model", "gamma", "--time-unit", "days")
-    for words in ("8.4065 hours", "One unit can't show", "converts only dates"):
+    for words in ("8.4 hours", "One unit can't show", "converts only dates"):
         assert words in out
 
 

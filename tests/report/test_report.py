@@ -61,7 +61,7 @@ def reports(tmp_path_factory):
 
 def test_report_is_one_file_with_the_answer_first(reports):
     page = reports["analyze"].read_text(encoding="utf-8")
-    assert page.index("3,860.8") < page.index("<h2>")
+    assert page.index("3,860") < page.index("<h2>")
     assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)"', page))
     assert html.escape(NAME) in page
     assert NAME not in page

@@ -1,9 +1,11 @@
 """`Interval`: a pair of limits that says how it was found."""
 
+from functools import partial
 from typing import Self
 
 import numpy as np
 
+from symdeg.digits import with_limits
 from symdeg.numeric import FloatOrArray
 
 
@@ -50,9 +52,19 @@ class Interval(tuple[FloatOrArray, FloatOrArray]):
         return self[1]
 
     def __repr__(self) -> str:
-        low, high, estimate = (
-            np.array2string(np.asarray(part), formatter={"float_kind": "{:.6g}".format}, threshold=12)
-            for part in (*self, self.estimate)
+        parts = np.broadcast_arrays(self.estimate, *self)
+        places = np.arange(parts[0].size).reshape(parts[0].shape)
+
+        def text(part: int, place: int) -> str:
+            numbers = [float(own.flat[place]) for own in parts]
+            if self.side != "both":  # the open end is that of the range, and says nothing of the uncertainty
+                if part == (open_end := 2 if self.side == "lower" else 1):
+                    return f"{numbers[part]:g}"
+                numbers[open_end] = np.nan
+            return with_limits(numbers[0], numbers[1], numbers[2])[part]
+
+        estimate, low, high = (
+            np.array2string(places, formatter={"int": partial(text, part)}, threshold=12) for part in range(3)
         )
         kind = "interval" if self.side == "both" else f"{self.side} bound"
         return f"<{100 * self.level:g}% {self.method} {kind}: ({low}, {high}), estimate {estimate}>"

@@ -18,7 +18,7 @@ from symdeg.numeric.logs import log_complement
 from symdeg.symbolic.compiling import Point, compiled, take, with_gradient
 from symdeg.symbols import x
 
-_NEAR = 8.5  # gauge steps, beyond which a recorded step has the density's likelihood
+NEAR = 8.5  # gauge steps, beyond which a recorded step has the density's likelihood
 _ROOTS, _SHARES = np.polynomial.legendre.leggauss(12)
 _NODES = ((_ROOTS[:, None] + 1) / 2) ** 3  # crowded at 0, where a tail has a cusp
 _LOG_WEIGHTS = np.log(1.5 * _SHARES[:, None] * ((_ROOTS[:, None] + 1) / 2) ** 2)
@@ -49,7 +49,7 @@ class Rounded(Evaluator):
             )
         assert settings.gauge is not None
         observation, self._width = likelihood.observation, settings.gauge.widths(steps)
-        self._near = np.flatnonzero(np.abs(steps.dy) < _NEAR * self._width)
+        self._near = np.flatnonzero(np.abs(steps.dy) < NEAR * self._width)
         self._logs = tuple(sp.log(tail, evaluate=False) for tail in observation.tails)
         self._symbols = self.differentiated([observation.density.expr, *self._logs])
 

@@ -6,7 +6,7 @@ from typing import Any
 from symdeg.data.words import counted
 from symdeg.errors import SymdegError
 from symdeg.planning.documents import basis, fit_warnings, formulas_section, paths_of, percent, worded
-from symdeg.report.document import Document, Plot, Section, Table, number, threshold_words, time_unit
+from symdeg.report.document import Document, Plot, Section, Table, estimate, number, threshold_words, time_unit
 
 
 def plan_document(
@@ -14,11 +14,12 @@ def plan_document(
 ) -> Document:
     unit, cautions = time_unit(paths_of(plan)), fit_warnings(plan)
     life = f"the time by which {100 * plan.p:g}% of units reach {threshold_words(plan.threshold, paths_of(plan))}"
+    error = plan.standard_error
     answer = [
         f"Test {counted(plan.units, 'unit')} for {number(plan.duration)}{unit or ' units of time'}, with "
         f"{counted(plan.inspections, 'inspection')}, one every {number(plan.spacing * plan.step)}{unit}.",
-        f"That estimates {life}, about {number(plan.quantile)}{unit}, with a standard error of "
-        f"{number(plan.standard_error, 4)}{unit}.",
+        f"That estimates {life}, about {estimate(plan.quantile, error)}{unit}, with a standard error of "
+        f"{estimate(error, error)}{unit}.",
         *(note for note in worded(plan.notes) if note not in cautions),
     ]
     record: dict[str, Any] = {
