@@ -13,7 +13,7 @@ from symdeg.inference.likelihood.rows import take_units
 from symdeg.models.form import known, parameters
 from symdeg.models.measurement import Measurement, NormalError
 from symdeg.models.process import Process, process_of
-from symdeg.models.scatter import MEAN_START, SCATTER, Scatter
+from symdeg.models.scatter import MEAN_START, SCATTER, STATED_START, Scatter
 from symdeg.passage.route import Route, mapped
 from symdeg.symbols import x
 
@@ -33,15 +33,16 @@ def as_tested(process: Process, paths: Paths) -> Process:
     if form.scale.to_path() != x:
         raise NotAvailableError("A destructive test takes no level scale. Read it with transform='log' instead.")
     taken = {symbol.name for symbol in parameters(replace(form, measurement=Measurement()))}
-    if clash := taken & {SCATTER.name, MEAN_START.name}:
+    if clash := taken & {SCATTER.name, MEAN_START.name, STATED_START.name}:
         raise ModelError(f"A destructive test has a parameter {min(clash)!r} of its own. Rename the model's.")
     if not isinstance(gauge, Scatter):  # one reading can't tell an unknown measurement error from the scatter
         is_known = isinstance(gauge, NormalError) and known(gauge.noise, process.values) is not None
         gauge = Scatter(noise=gauge.noise if isinstance(gauge, NormalError) and is_known else sp.S.Zero)
     origin = np.log(paths.starts[0]) if paths.transform else paths.starts[0]
     sign = -1 if paths.direction == "falling" else 1
-    bias = sign * (MEAN_START.symbol - sp.Float(float(origin), 17)) if paths.start_is_estimated else sp.S.Zero
-    return process_of(replace(form, measurement=replace(gauge, bias=bias)), process.values, process.automatic)
+    bias = sign * (MEAN_START.symbol - STATED_START.symbol) if paths.start_is_estimated else sp.S.Zero
+    values = {**process.values, STATED_START.name: float(origin)}
+    return process_of(replace(form, measurement=replace(gauge, bias=bias)), values, process.automatic)
 
 
 def from_start(paths: Paths, process: Process, start: float | None) -> tuple[Paths, Process]:

@@ -15,6 +15,7 @@ from symdeg.inference.mean_curve import fit_mean_curve
 from symdeg.inference.statistics.sums import Sums
 from symdeg.models.model import Model
 from symdeg.models.scales.exposure import STRESS, read_clock
+from symdeg.models.scatter import MEAN_START, STATED_START
 from symdeg.models.summary import StepSummary, Targets
 from symdeg.numeric import Array
 from symdeg.symbolic.compiling import compiled
@@ -29,6 +30,7 @@ def first_look(
         return dict(fixed), steps.summary()
     if form.measurement.reads_once:
         steps = aged(steps)
+        fixed = {MEAN_START.name: fixed.get(STATED_START.name, 0.0), **fixed}
     known, clock, mean = {**form.scale.guesses(), **fixed}, form.operational_time(), None
     if (scale := form.scale.to_path()) != x:
         (rises,), (levels,) = on_scale(scale, steps, known)

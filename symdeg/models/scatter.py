@@ -30,6 +30,8 @@ from symdeg.symbolic.derivation import Derivation
 from symdeg.symbols import dt, t, x
 
 SCATTER, MEAN_START = Parameter("scatter"), Parameter("start", -np.inf)
+STATED_START = Parameter("stated_start", -np.inf)
+"""The level from which the data count degradation. It is always held."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,7 @@ class Scatter(NormalError):
         size = float(np.sqrt(np.mean(summary.wear**2)))
         left = summary.wear - summary.rate * summary.duration
         spread = summary.mean_curve.variation * size if summary.mean_curve else float(np.sqrt(np.mean(left**2)))
-        starts = [(symbol, float(sp.solve(self.bias, symbol)[0])) for symbol in self.bias.free_symbols]
-        return [*starts, (self.start_sd, 0.8 * spread)]
+        return [(self.start_sd, 0.8 * spread)]
 
     def options(self, values: Mapping[str, float]) -> list[str]:
         known = [] if self.noise == 0 else [f"noise={show(self.noise, values)}"]

@@ -11,7 +11,9 @@ from symdeg.data import Paths
 from symdeg.errors import ModelError
 from symdeg.models.measurement import Measurement
 from symdeg.models.model import Model
+from symdeg.models.scatter import MEAN_START
 from symdeg.passage.lifetime import numbers
+from symdeg.symbolic.compiling import compiled
 
 
 class _Simulated(Protocol):
@@ -31,7 +33,10 @@ def specimens(process: _Simulated, times: ArrayLike, units: int, rng: np.random.
     tests = [unread.simulate([time or grid.max()], units, rng, **stress) for time in grid]
     time = np.repeat(grid, units)
     read = process.form.observe(np.concatenate([own.steps.wear for own in tests]) * (time > 0), process.values, rng)
-    sign, origin = next(((float(shift.diff(s)), float(shift.subs(s, 0))) for s in shift.free_symbols), (1.0, 0.0))
+    sign, origin = (
+        float(shift.diff(MEAN_START.symbol) or 1),
+        compiled(shift).one({**process.values, MEAN_START.name: 0.0}),
+    )
     columns = tests[0].to_frame().iloc[1::2, 3:]
     names = tests[0].stress_names
     stresses = {name: np.tile(columns.iloc[:, k], grid.size) for k, name in enumerate(names)} or None

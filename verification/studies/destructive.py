@@ -35,9 +35,11 @@ def batches(count, rng):
     return sd.Paths(np.repeat(np.arange(count), MONTHS.size), np.tile(MONTHS, count), readings.ravel())
 
 
-def estimates(model, link, paths, rng):
+def estimates(model, link, names, paths, rng):
     fit = sd.fit(paths, model, link=link)
-    found = {name: tuple(row) for name, row in fit.conf_int(rng=rng).iterrows()}
+    found = fit.params | {
+        name: tuple(row) for name, row in fit.conf_int(rng=rng, of={name: name for name in names}).iterrows()
+    }
     if link is not None:
         life = fit.lifetime(WEAKEST, stress=USE).conf_int("ppf", 0.01, rng=rng)
         found["1% life"] = (life.estimate, *life)
@@ -47,7 +49,7 @@ def estimates(model, link, paths, rng):
 def run(workers):
     distance = BOND["start"] + stats.norm.ppf(0.01) * BOND["scatter"] - np.log(WEAKEST)
     bond = (
-        partial(estimates, sd.PathModel("b*sqrt(t)"), "arrhenius"),
+        partial(estimates, sd.PathModel("b*sqrt(t)"), "arrhenius", ["scatter"]),
         BOND | {"1% life": (distance / BOND["b"]) ** 2 / pace(USE)},
     )
     cases = {
@@ -55,7 +57,7 @@ def run(workers):
         "75 bonds, censored below 30 and above 85": (partial(bonds, 5, (30, 85)), *bond),
         "6 batches, read twice each time": (
             partial(batches, 6),
-            partial(estimates, "wiener-noise+noisy-start", None),
+            partial(estimates, "wiener-noise+noisy-start", None, ["drift", "noise"]),
             BATCH,
         ),
     }
@@ -63,7 +65,14 @@ def run(workers):
     for name, (design, estimate, truth) in cases.items():
         found = sd.study(design, estimate=estimate, truth=truth, replications=REPLICATIONS, rng=SEED, workers=workers)
         rows += [
-            [name, row.Index, f"{row.truth:.4g}", f"{row.mean:.4g}", f"{100 * row.coverage:.1f}", row.failed]
+            [
+                name,
+                row.Index,
+                f"{row.truth:.4g}",
+                f"{row.mean:.4g}",
+                "–" if np.isnan(row.coverage) else f"{100 * row.coverage:.1f}",
+                row.failed,
+            ]
             for row in found.itertuples()
         ]
     return (
