@@ -64,7 +64,13 @@ class _Line(threading.Thread):
 _shown: ContextVar[_Line | None] = ContextVar("progress", default=None)
 
 
+_drawing = threading.Lock()
+
+
 def _on_terminal() -> bool:
+    """A worker process leaves the terminal to its parent."""
+    if (workers := sys.modules.get("multiprocessing")) is not None and workers.parent_process() is not None:
+        return False
     with suppress(OSError, ValueError, AttributeError):
         return sys.stderr.isatty()
     return False
@@ -79,15 +85,17 @@ def progress(text: str = "Working") -> Iterator[Stage]:
             yield outer.say
         finally:
             outer.text = before
-    elif not _on_terminal():
+    elif not (_on_terminal() and _drawing.acquire(blocking=False)):  # another thread may have the line
         yield lambda stage: None
     else:
         line = _Line(sys.stderr, text)
         token = _shown.set(line)
-        line.start()
         try:
+            line.start()
             yield line.say
         finally:
             _shown.reset(token)
             line.ended.set()
-            line.join()
+            _drawing.release()
+            if line.is_alive():
+                line.join()

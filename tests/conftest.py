@@ -1,3 +1,4 @@
+import gc
 import math
 import os
 
@@ -16,3 +17,17 @@ settings.load_profile("seeded")
 def no_deadline_for_references(monkeypatch):
     """`verify` gives up after some seconds of work, which a slow machine would reach sooner."""
     monkeypatch.setattr("symdeg.checks.quantities.SECONDS", math.inf)
+
+
+def pytest_collection_finish():
+    """SymPy makes millions of small objects that last, and the collector would search them again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    """Each worker takes one long run of tests, which share fixtures and derived formulas, and then helps the others."""
+    from xdist.scheduler import WorkStealingScheduling
+
+    return WorkStealingScheduling(config, log) if config.getvalue("dist") == "load" else None

@@ -38,17 +38,17 @@ def predict(
     check_target(report, source, units, csv)
     check_target(csv, source, units)
     warnings: list[str] = []
-    with collecting(warnings):
-        with progress() as stage:
-            analysis = _analysis(source, reading, threshold, link, use_stress, stage)
-            analysis.tested  # noqa: B018
+    with progress("Reading") as stage, collecting(warnings):
+        analysis = _analysis(source, reading, threshold, link, use_stress, stage)
+        stage("Reading the units in service")
         given = (
             (units, inputs.reading_options(reading)) if inputs.is_file(units) else (inputs.load(units, {}).paths, {})
         )
         table = analysis.predict(given[0], level, horizon, stress=use_stress, workers=workers, **given[1])
         document = fleet_document(analysis, table, Path(units).name, all_units=json)
     if csv is not None:
-        write_atomically(csv, as_csv(table))
+        with progress("Writing the table"):
+            write_atomically(csv, as_csv(table))
     deliver(document, warnings, json, report)
 
 

@@ -50,11 +50,17 @@ def analyze(
     distances = checked_distances(paths, threshold, link)
     if stress is not None and link is None:
         raise ModelError("A stress in use needs a link, which carries the life there from the test. Give link= too.")
-    pool = (
-        destructive_pool(paths, threshold, link, progress)
-        if paths.destructive
-        else pool_of(paths, distances, link, progress)
-    )
+    with progress_line("Fitting the models") as shown:
+
+        def stage(name: str) -> None:
+            shown(name)
+            progress(name)
+
+        pool = (
+            destructive_pool(paths, threshold, link, stage)
+            if paths.destructive
+            else pool_of(paths, distances, link, stage)
+        )
     analysis = Analysis(pool, threshold, stress)
     for message in analysis.warnings:
         warn(message, FitWarning)
@@ -152,8 +158,7 @@ class Analysis(Picklable):
     def tested(self) -> backtesting.Backtest:
         """The backtest in plain arrays, for reports."""
         if self._backtest is None:
-            with progress_line("Testing the forecasts"):
-                self._backtest = backtesting.tested(self.paths, self.threshold, link=self.link)
+            self._backtest = backtesting.tested(self.paths, self.threshold, link=self.link)
         return self._backtest
 
     @cached_property

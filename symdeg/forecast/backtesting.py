@@ -20,6 +20,7 @@ from symdeg.inference.likelihood.rows import take_units
 from symdeg.models.distribution import Law
 from symdeg.models.process import Process
 from symdeg.numeric import Array
+from symdeg.progress import progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,7 +101,7 @@ def tested(
         return Backtest([], [], level, "No forecast could be tested, since each unit was read only once.")
     design = _design(paths, distances)
     try:
-        with held_warnings():
+        with held_warnings(), progress("Testing the forecasts"):
             early, kept = _cut_short(paths, design.cuts)
             alive = np.flatnonzero(design.times[kept] > design.cuts[kept])
             forecast = _by_pool if model is None else _by_model(model)

@@ -17,6 +17,7 @@ from symdeg.inference.result import Fit
 from symdeg.inference.table_lives import b10, is_slow
 from symdeg.inference.thresholds import DataThreshold
 from symdeg.models.process import Process
+from symdeg.progress import progress as progress_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -202,10 +203,15 @@ def compare(
     import pandas as pd
 
     require_paths(paths, "compare")
-    fits, refused = ranked(paths, models, criterion, link=link, failures=failure_times(failures, threshold, paths))
-    if threshold is not None and not is_slow(fits[0], threshold, stress):
-        fits[0].lifetime(threshold, stress=stress)  # a bad threshold is an error, not a column of NaN
-    candidates = checked(fits, threshold)
+    lives = failure_times(failures, threshold, paths)
+    with progress_line("Comparing the models") as stage:
+        fits, refused = ranked(
+            paths, models, criterion, lambda name: stage(f"Fitting {name}"), link=link, failures=lives
+        )
+        if threshold is not None and not is_slow(fits[0], threshold, stress):
+            fits[0].lifetime(threshold, stress=stress)  # a bad threshold is an error, not a column of NaN
+        stage("Checking the fits")
+        candidates = checked(fits, threshold)
     table = pd.DataFrame(
         {
             "model": repr(fit.template) if fit.name == type(fit.template).__name__ else fit.name,

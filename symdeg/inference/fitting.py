@@ -24,6 +24,7 @@ from symdeg.inference.thresholds import DataThreshold
 from symdeg.models.accelerated import Accelerated, acceleration_of
 from symdeg.models.form import free_parameters
 from symdeg.models.process import Process, scaled_for
+from symdeg.progress import progress
 
 if TYPE_CHECKING:
     from symdeg.inference.failures.term import FailureTimes
@@ -70,7 +71,8 @@ def fit(
     if threshold is not None and failures is None:
         raise ModelError("A fit takes threshold= only with failures=. Give the threshold to fit.lifetime.")
     lives = failure_times(failures, threshold, paths)
-    result = quiet_fit(paths, model, method, fixed, link, rounded, lives, **options)
+    with progress("Fitting the model"):
+        result = quiet_fit(paths, model, method, fixed, link, rounded, lives, **options)
     for message in (*result.warnings, *reversed_stress(result)):
         warn(message, FitWarning)
     return result

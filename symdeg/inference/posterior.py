@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from symdeg.digits import with_error
 from symdeg.errors import NotAvailableError
 from symdeg.models.distribution import Law
 from symdeg.numeric import Array
@@ -92,8 +93,9 @@ class Posterior(NamedTuple):
         """As a fit prints them."""
         width = max(map(len, self.draws))
         estimates = (
-            f"{name:<{width}}  median {np.median(own):<11.5g} sd {own.std(ddof=1):<9.3g} R-hat {mixing.r_hat:.3f}  "
+            f"{name:<{width}}  median {median:<11} sd {sd:<9} R-hat {mixing.r_hat:.3f}  "
             f"effective draws {min(mixing.ess_bulk, mixing.ess_tail):.0f}"
             for (name, own), mixing in zip(self.draws.items(), self.mixing.values(), strict=True)
+            for median, sd in [with_error(float(np.median(own)), float(own.std(ddof=1)))]
         )
         return [*estimates, self.sampling(), *(f"Prior of {name}: {own}" for name, own in self.priors.items())]

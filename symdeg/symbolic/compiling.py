@@ -9,6 +9,7 @@ import sympy as sp
 
 from symdeg.symbolic.lowering import KERNELS, lower, lower_plainly
 from symdeg.symbolic.printing import lambdified
+from symdeg.symbolic.slopes import slope
 
 Point = Mapping[str, Any]
 """Numbers or arrays, by the name of their symbol."""
@@ -44,13 +45,13 @@ def compiled(*exprs: sp.Expr) -> Compiled:
 @lru_cache(maxsize=1024)
 def with_gradient(exprs: tuple[sp.Expr, ...], symbols: tuple[sp.Symbol, ...]) -> Compiled:
     """Each expression, followed by its derivative in each symbol."""
-    return compiled(*(part for expr in exprs for part in (expr, *(expr.diff(symbol) for symbol in symbols))))
+    return compiled(*(part for expr in exprs for part in (expr, *(slope(expr, symbol) for symbol in symbols))))
 
 
 @lru_cache(maxsize=256)
 def quick_gradient(expr: sp.Expr, symbols: tuple[sp.Symbol, ...] = ()) -> Callable[[Point], list[Any]]:
     """The same for a smooth curve at very many points, in plain arithmetic wherever that doesn't overflow."""
-    plain = Compiled((expr, *(expr.diff(symbol) for symbol in symbols)), lower_plainly)
+    plain = Compiled((expr, *(slope(expr, symbol) for symbol in symbols)), lower_plainly)
     if not expr.has(sp.exp):
         return plain
 

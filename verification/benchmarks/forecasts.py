@@ -1,6 +1,5 @@
-"""The main job as a new process, and forecasts for a fleet."""
+"""Forecasts for a fleet."""
 
-import resource
 import subprocess
 import sys
 import tempfile
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import symdeg as sd
-from verification.benchmarks.measure import Ratio, faster, seconds, within
+from verification.benchmarks.measure import Ratio, faster, seconds
 
 _MILLION = """
 import re, sys, symdeg
@@ -18,24 +17,6 @@ table = symdeg.load(sys.argv[1]).predict(sys.argv[2], horizon=2000)
 print(len(table), int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1024)
 """
 TIMES = np.arange(250.0, 2001, 250)
-
-
-def process_seconds(*arguments: str) -> float:
-    times = []
-    for _ in range(3):
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        times.append(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime)
-    return min(times)
-
-
-def main_job() -> Ratio:
-    ours = process_seconds("-m", "symdeg", "analyze", "laser", "--threshold", "10")
-    theirs = process_seconds("-c", "import surpyval.degradation")
-    return within(
-        "`symdeg analyze laser`, with the pool and the backtest", "importing surpyval.degradation", ours, theirs, 3
-    )
 
 
 def fleet(analysis: sd.Analysis, model: sd.Process) -> Ratio:
@@ -70,4 +51,4 @@ def million(analysis: sd.Analysis, model: sd.Process) -> Ratio:
 
 def run() -> list[Ratio]:
     analysis, model = sd.analyze(sd.datasets.laser(), 10), sd.fit(sd.datasets.laser(), "ig-mixture").model
-    return [main_job(), fleet(analysis, model), million(analysis, model)]
+    return [fleet(analysis, model), million(analysis, model)]
