@@ -96,6 +96,7 @@ __all__ = [
     "ShockModel",
     "StableProcess",
     "Statistics",
+    "StressProfile",
     "SymdegError",
     "SymdegWarning",
     "TemperedStableProcess",

@@ -26,6 +26,7 @@ from symdeg.models.paths.wandering import WanderingRate
 from symdeg.models.process import Process, derive
 from symdeg.models.scales.clocks import PowerLaw
 from symdeg.models.scales.level import LogScale, PowerScale
+from symdeg.models.scales.profiles import StressProfile
 from symdeg.passage.lifetime import Lifetime
 from symdeg.symbolic.formula import Formula
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symdeg.checks import units
+from symdeg.checks import stresses, units
 from symdeg.checks.exponents import own_values
 from symdeg.checks.workspace import Real, Undecided, Values, Workspace
 from symdeg.data import Steps
@@ -14,8 +14,8 @@ from symdeg.models.group import Group
 from symdeg.models.model import Model
 from symdeg.models.paths.frailty import FrailtyPath
 from symdeg.models.paths.levy import LevyPath
-from symdeg.models.scales.exposure import STRESS
-from symdeg.models.scales.stress import LINKS
+from symdeg.models.scales.exposure import stress_point
+from symdeg.models.scales.stress import Acceleration
 from symdeg.symbols import t, x
 
 _AGE, _PACE = sp.symbols("past.age past.pace", positive=True)
@@ -30,25 +30,17 @@ class Past(NamedTuple):
     """How fast the unit will age from now on."""
 
     @staticmethod
-    def of(work: Workspace, form: Model, values: Values, steps: Steps, stress: float | None) -> "Past":
-        ctx, to_path = work.ctx, work.function(form.scale.to_path(), x, values)
-
-        def pace(stress: float | None) -> Real:
-            if (link := form.acceleration) is None:
-                return ctx.one
-            scale = work.function(LINKS[link.link].scale, STRESS, values)
-            return ctx.exp(
-                work.number(link.coefficient, values) * (scale(ctx.mpf(stress)) - scale(ctx.mpf(link.reference)))
-            )
-
-        paces = [pace(one) for one in ([None] * len(steps) if steps.stress is None else steps.stress.tolist())]
+    def of(work: Workspace, form: Model, values: Values, steps: Steps, links: Acceleration | None) -> "Past":
+        ctx, to_path, tested = work.ctx, work.function(form.scale.to_path(), x, values), stress_point(steps.stress)
+        conditions = ({name: column[k] for name, column in tested.items()} for k in range(len(steps)))
+        paces = [stresses.factor(work, links, condition, values, "time") for condition in conditions]
         times, wear = [paces[0] * float(steps.begin[0])], [ctx.zero]
         for begin, end, rise, own in zip(
             steps.begin.tolist(), steps.end.tolist(), steps.dy.tolist(), paces, strict=True
         ):
             times.append(times[-1] + own * (ctx.mpf(end) - begin))
             wear.append(wear[-1] + rise)
-        return Past(times, [to_path(level) for level in wear], pace(stress))
+        return Past(times, [to_path(level) for level in wear], values.get(stresses.PACE.name, ctx.one))
 
     @property
     def values(self) -> Values:

@@ -1,7 +1,7 @@
 """A model's definition as a population of units: the mean over groups, thresholds and random parameters."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from symdeg.checks import units
+from symdeg.checks import stresses, units
 from symdeg.checks.bromwich import inverted_moment
 from symdeg.checks.doubles.curves import curve_ensemble, solved_numerically
 from symdeg.checks.doubles.ensemble import Ensemble, Known
@@ -39,7 +39,6 @@ from symdeg.models.paths.levy import LevyPath
 from symdeg.models.paths.line import LinePath
 from symdeg.models.paths.reverting import RevertingPath
 from symdeg.models.paths.sum import SumPath
-from symdeg.models.scales.exposure import STRESS
 from symdeg.models.scatter import Scatter
 from symdeg.models.shocks.form import ShockForm
 from symdeg.symbols import t, x
@@ -93,8 +92,11 @@ class Population:
     def __init__(self, life: Any) -> None:
         self.form, self.values = getattr(life.model, "form", None), getattr(life.model, "values", {})
         self.threshold, self.method = life.distance, life.method
-        self.guess, self.stress = life.guess, life.values.get(STRESS.name)
-        self.steps = life.readings.steps if hasattr(life, "readings") else None
+        self.steps, route = life.readings.steps if hasattr(life, "readings") else None, getattr(life, "route", None)
+        self.guess, self.schedule = getattr(route, "guess", life.guess), getattr(route, "schedule", None)
+        self.form, self.links, self.condition = getattr(life.model, "source", self.form), None, life.values
+        if isinstance(self.form, Model):
+            self.form, self.links = stresses.restated(self.form, self.steps is None), self.form.acceleration
         if isinstance(self.form, Model) and self.steps is not None:
             self.form = _weighable(self.form)
         groups = self.form.groups if isinstance(self.form, Model) else ()
@@ -103,32 +105,41 @@ class Population:
         """The best relative accuracy that is claimed."""
         self.rough = self.floor > 0
         """Whether the reference works in doubles."""
+        route = route if self.schedule is None else life.route.inner
         self.start_times, self.start_stresses = (
-            getattr(getattr(life, "route", None), name, None) for name in ("start_times", "start_stresses")
+            getattr(route, "start_times", None),
+            getattr(route, "start_stresses", {}),
         )
+
+    def _values(self, work: Workspace, condition: Mapping[str, float]) -> Values:
+        values = {name: work.ctx.mpf(value) for name, value in self.values.items()}
+        return {**values, **stresses.factors(work, self.links, condition, values)}
 
     def mean(self, work: Workspace, measure: Measure, moment: bool = False) -> Real:
         """For a moment, every random parameter is taken outside, where the integrand is smooth."""
+        if self.schedule is not None and self.form is not None:
+            if moment:
+                raise Undecided("a moment under a stress profile has no reference. Verify a probability or a quantile")
+            exposure = stresses.exposure(work, self.schedule, self._values(work, self.condition))
+            measure = partial(_under_profile, measure, exposure)
         if self.start_times is None or self.form is None:
             return self._mean(work, measure, moment, self.threshold)
         size, clock = len(self.start_times), self.form.operational_time()
-        stresses = [0.0] * size if self.start_stresses is None else self.start_stresses
         thresholds = self.threshold if isinstance(self.threshold, tuple) else [self.threshold] * size
-        counts = Counter(zip(self.start_times, stresses, thresholds, strict=True))
+        counts = Counter(zip(self.start_times, thresholds, *self.start_stresses.values(), strict=True))
         if len(counts) > 3:
             work.memory["many"] = True
         total = work.ctx.zero
-        for (age, stress, threshold), count in counts.items():
-            values = {name: work.ctx.mpf(value) for name, value in self.values.items()}
-            tested = values if self.start_stresses is None else {**values, STRESS.name: work.ctx.mpf(stress)}
+        for (age, threshold, *stress), count in counts.items():
+            values = self._values(work, self.condition)
+            tested = self._values(work, self.condition | dict(zip(self.start_stresses, stress, strict=True)))
             used = work.function(clock, t, tested)(work.ctx.mpf(age)) if age else 0
             late = partial(_after_late_start, work, measure, work.function(clock, t, values), used)
             total += count * self._mean(work, late, moment, threshold)
         return total / size
 
     def _mean(self, work: Workspace, measure: Measure, moment: bool, threshold: Any) -> Real:
-        ctx, form = work.ctx, self.form
-        values = {name: ctx.mpf(value) for name, value in self.values.items()}
+        ctx, form, values = work.ctx, self.form, self._values(work, self.condition)
         if isinstance(form, ShockForm):
             return measure(Unit(shocked(work, form, values, self.guess)))
         if not isinstance(form, Model):
@@ -144,7 +155,7 @@ class Population:
         def at(threshold: Real) -> Real:
             if isinstance(form.measurement, Scatter):
                 return self._with_scatter(work, measure, moment, values, wear(threshold))
-            past = None if self.steps is None else Past.of(work, form, values, self.steps, self.stress)
+            past = None if self.steps is None else Past.of(work, form, values, self.steps, self.links)
             so_far = 0 if self.steps is None else ctx.fsum(self.steps.dy.tolist())
             walker = _Walker(work, measure, wear(threshold + so_far), self.method, moment, form, self.guess, past)
             if past is None and spread_of_starts(form.measurement) == 0:
@@ -181,6 +192,10 @@ class Population:
         later = walker.mean(values) / walker._replace(measure=lambda unit: ctx.one).mean(values)
         at_once = Unit(lambda time, failed: ctx.mpf(failed), moment=lambda order: ctx.zero)
         return start.tail(threshold, True) * measure(at_once) + start.tail(threshold, False) * later
+
+
+def _under_profile(measure: Measure, exposure: Function, unit: Unit) -> Real:
+    return measure(Unit(lambda when, failed: unit.tail(exposure(when), failed), unit.endless))
 
 
 def _after_late_start(work: Workspace, measure: Measure, clock: Function, used: Real, unit: Unit) -> Real:
@@ -234,11 +249,8 @@ class _Walker(NamedTuple):
             "ornstein-uhlenbeck": self.reverting,
         }
         work, kind, gauge = self.work, group.path.kind, self.form.measurement
-        if gauge.kind not in ("exact", "normal-error") or self.form.scale.kind not in (
-            "signal",
-            "box-cox",
-            "geometric",
-        ):
+        scale = getattr(self.form.scale, "scale", self.form.scale)  # without the factor of a stress
+        if gauge.kind not in ("exact", "normal-error") or scale.kind not in ("signal", "box-cox", "geometric"):
             raise Undecided("there is no reference for this kind of measurement or level scale")
         if kind != "frailty" and _least_uncertainty(self.form, group, self.method, self.past is not None):
             return self.in_doubles(group, values)

@@ -8,6 +8,7 @@ from typer import Option
 
 from symdeg.cli import inputs
 from symdeg.cli.output import Json, Report, check_target, deliver, progress
+from symdeg.cli.stresses import EffectOption, LinkOption, ProfileOption, by_column, stress_in_use
 from symdeg.errors import ModelError
 from symdeg.report import analysis
 from symdeg.report.document import collecting
@@ -27,8 +28,13 @@ def analyze(
         str | None, Option(help="Such as gamma, ig-random+power or empirical. The default is a pool of models.")
     ] = None,
     method: Annotated[str, Option(help="How to fit: ml, moments or gmm.")] = "ml",
-    link: Annotated[str | None, Option(help="For an accelerated test: arrhenius (°C), power or exponential.")] = None,
-    use_stress: Annotated[float | None, Option(help="The stress at which the lifetime is wanted.")] = None,
+    link: LinkOption = None,
+    effect: EffectOption = None,
+    use_stress: Annotated[
+        list[str] | None,
+        Option(help="The stress at which the lifetime is wanted. For several, give each as COLUMN=VALUE."),
+    ] = None,
+    use_profile: ProfileOption = None,
     level: Annotated[float, Option(help="Of the two-sided interval.")] = 0.9,
     interval: Annotated[str, Option(help="Such as gpq, wald, profile or bootstrap, for a single model.")] = "auto",
     seed: Annotated[int, Option(min=0, help="For whatever is simulated.")] = 0,
@@ -49,6 +55,11 @@ def analyze(
         raise ModelError("With --model or --interval there is no pool to save. Use --save, or leave those out.")
     if save is not None and model == "empirical":
         raise ModelError("The empirical process is its data, and has no fit to save. Leave out --save.")
+    links, effects, use = (
+        by_column(link, "--link"),
+        by_column(effect, "--effect"),
+        stress_in_use(use_stress, use_profile),
+    )
     warnings: list[str] = []
     with progress() as stage, collecting(warnings):
         data = inputs.load(source, reading)
@@ -56,7 +67,7 @@ def analyze(
         chosen = None if model is None else inputs.model_of(model)
         limit = inputs.threshold_of(threshold, data)
         question = analysis.Question(
-            data.paths, limit, chosen, method, link, use_stress, level, interval, seed, time_unit
+            data.paths, limit, chosen, method, links, use, level, interval, seed, time_unit, effects
         )
         found = analysis.analyze(question, stage)
         credit = "" if data.bundled is None else f"{data.bundled.description}. {data.bundled.credit}."

@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from symdeg.cli.stresses import pieces
 from symdeg.data import Paths, datasets, read
 from symdeg.errors import DataError, ModelError
 from symdeg.inference.catalog import named
@@ -15,11 +16,11 @@ from symdeg.models.distribution import Law
 from symdeg.models.process import Process
 from symdeg.models.text import parse_model, parse_threshold
 
-_READING: dict[str, tuple[type, str]] = {
+_READING: dict[str, tuple[Any, str]] = {
     "unit": (str, "The column of unit names, by name or position."),
     "time": (str, "The column of times or dates."),
     "value": (str, "The column of readings."),
-    "stress": (str, "The column of stresses, or none."),
+    "stress": (list[str], "The column of a stress, or none. Give it again, or a list with commas, for several."),
     "start": (str, "The level at time 0 where no row gives it, or first."),
     "direction": (str, "rising or falling."),
     "transform": (str, "log, to model the logarithm of the readings."),
@@ -76,6 +77,9 @@ def is_file(text: str) -> bool:
 def reading_options(reading: dict[str, Any]) -> dict[str, Any]:
     """Those of the command line, as `read` takes them."""
     options = dict(reading)
+    if "stress" in options:
+        names = pieces(options["stress"])
+        options["stress"] = names[0] if len(names) == 1 else names
     if options.get("start", "first") != "first":
         try:
             options["start"] = float(options["start"])
@@ -121,5 +125,5 @@ def model_of(text: str) -> str | Process:
     if "(" in text or "*" in text:
         return parse_model(text)
     if text != "empirical":
-        named(text)
+        named(text.removesuffix("+amount"))
     return text

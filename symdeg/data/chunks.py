@@ -129,6 +129,10 @@ class Chunks(Iterator[Steps]):
         return self._state["start_time"][: len(self._places)].copy()
 
     @property
+    def stress_names(self) -> tuple[str, ...]:
+        return self._melter.roles.stresses or ("stress",)
+
+    @property
     def time_unit(self) -> str | None:
         return self._melter.time_unit if self._melter.dated else unit_in_name(self._melter.roles.time or "")
 

@@ -11,7 +11,7 @@ import numpy as np
 from symdeg.data import Paths
 from symdeg.data.words import counted, quoted
 from symdeg.digits import with_limits
-from symdeg.errors import DataError, FitWarning, ModelError, held_warnings, warn
+from symdeg.errors import DataError, FitWarning, ModelError, NotAvailableError, held_warnings, warn
 from symdeg.forecast import backtesting, fleet, records
 from symdeg.forecast.destructive import DestructiveLifetime, destructive_pool
 from symdeg.forecast.lifetimes import PooledLifetime, PooledRemainingLife, tails_of
@@ -20,11 +20,16 @@ from symdeg.forecast.questions import checked_distances
 from symdeg.inference import diagnostics
 from symdeg.inference.destructive import refuse_following
 from symdeg.inference.findings import Finding
+from symdeg.inference.linking import check_design, only_linked
 from symdeg.inference.other_starts import head_starts
 from symdeg.inference.remaining import one_unit
 from symdeg.inference.result import Fit
+from symdeg.models.accelerated import schedule_of
 from symdeg.models.distribution import Law
+from symdeg.models.form import free_parameters
 from symdeg.models.process import positive_integer
+from symdeg.models.scales.profiles import Schedule, StressProfile, Use
+from symdeg.models.scales.stress import UNCHANGING, Links
 from symdeg.passage.lifetime import numbers
 from symdeg.progress import progress as progress_line
 from symdeg.symbolic.pickling import Picklable
@@ -37,19 +42,23 @@ def analyze(
     paths: Paths,
     threshold: float | str | Law,
     *,
-    link: str | None = None,
-    stress: float | None = None,
+    link: Links | None = None,
+    stress: Use | None = None,
+    effect: Links | None = None,
     progress: Callable[[str], object] = lambda stage: None,
 ) -> "Analysis":
     """Fit the plausible models, and pool them by how well each forecasts later readings from earlier ones.
 
     `threshold` is the level of failure in the data's units, a share of the start such as "80%", or a distribution of
-    levels. An accelerated test needs a `link` ("arrhenius", "power" or "exponential") and, for a lifetime, the `stress`
-    in use. `progress` is called with the name of each stage.
+    levels. An accelerated test needs a `link`, as in `fit`, and for a lifetime the `stress` in use. The data choose
+    whether stress speeds up time or scales the amount of degradation, unless `effect` is "time" or "amount".
+    `progress` is called with the name of each stage.
     """
     distances = checked_distances(paths, threshold, link)
     if stress is not None and link is None:
         raise ModelError("A stress in use needs a link, which carries the life there from the test. Give link= too.")
+    paths, link = only_linked(paths, link)
+    effect = "time" if effect is None and isinstance(stress, StressProfile) else effect
     with progress_line("Fitting the models") as shown:
 
         def stage(name: str) -> None:
@@ -57,9 +66,9 @@ def analyze(
             progress(name)
 
         pool = (
-            destructive_pool(paths, threshold, link, stage)
+            destructive_pool(paths, threshold, link, stage, effect)
             if paths.destructive
-            else pool_of(paths, distances, link, stage)
+            else pool_of(paths, distances, link, stage, effect)
         )
     analysis = Analysis(pool, threshold, stress)
     for message in analysis.warnings:
@@ -74,14 +83,27 @@ class Analysis(Picklable):
         self,
         pool: Pool,
         threshold: float | str | Law,
-        stress: float | None,
+        stress: Use | None,
         backtest: backtesting.Backtest | None = None,
     ) -> None:
         self.pool, self.threshold, self._backtest = pool, threshold, backtest
         self.paths, acceleration = pool.members[0].fit.readings, pool.members[0].fit.model.form.acceleration
         self._lifetime: PooledLifetime | None = None
         self.link = None if acceleration is None else acceleration.link
-        self.stress = None if acceleration is None or stress is None else acceleration.one_stress(stress)
+        effects = [own.effect for member in pool.members if (own := member.fit.model.form.acceleration)]
+        self.effect = effects[0] if effects and effects.count(effects[0]) == len(effects) else None
+        self._use = None if acceleration is None else self._schedule(stress)
+        self.stress = None if self._use is None else self._use.given
+        if acceleration is not None and self._use is not None and self._use.changes_amount(acceleration):
+            raise NotAvailableError(UNCHANGING.format("in this profile it"))
+
+    def _schedule(self, stress: Use | None) -> Schedule | None:
+        if stress is not None and self.link is None:
+            raise ModelError("This analysis knows nothing of stress. Analyze with link=, or leave stress out.")
+        if stress is None:
+            return None
+        use = schedule_of(self.pool.members[0].fit.model, stress)
+        return schedule_of(self.pool.timed.members[0].fit.model, stress) if self.effect is None and use.varies else use
 
     @property
     def fits(self) -> dict[str, Fit]:
@@ -107,10 +129,8 @@ class Analysis(Picklable):
     def _pooled_lifetime(self) -> PooledLifetime:
         if self.link is not None and self.stress is None:
             raise ModelError("The lifetime depends on the stress. Give the stress in use to analyze, as stress=.")
-        life = (DestructiveLifetime if self.paths.destructive else PooledLifetime)(
-            self.pool, self.threshold, self.stress
-        )
-        life.notes = self._extrapolation(float(life.ppf(0.1)))
+        life = (DestructiveLifetime if self.paths.destructive else PooledLifetime)(self.pool, self.threshold, self._use)
+        life.notes = (*self._extrapolation(float(life.ppf(0.1))), *life.notes)
         if life.correction.weight:
             life.notes += (
                 "The failures in the test differ from what the models expect, so the life is corrected towards them.",
@@ -145,9 +165,9 @@ class Analysis(Picklable):
             if length <= 1
             else f", and B10 is {length:.3g} times the length of the test"
         )
-        if heaviest.form.acceleration is None or self.stress is None or steps.stress is None:
+        if heaviest.form.acceleration is None or self._use is None:
             return (f"{level}{time}.",)
-        return f"{level}{time}.", heaviest.form.acceleration.extrapolation(self.stress, steps.stress, heaviest.values)
+        return f"{level}{time}.", heaviest.form.acceleration.extrapolation(self._use.conditions, steps, heaviest.values)
 
     @property
     def backtest(self) -> "pd.DataFrame":
@@ -158,7 +178,7 @@ class Analysis(Picklable):
     def tested(self) -> backtesting.Backtest:
         """The backtest in plain arrays, for reports."""
         if self._backtest is None:
-            self._backtest = backtesting.tested(self.paths, self.threshold, link=self.link)
+            self._backtest = backtesting.tested(self.paths, self.threshold, link=self.link, effect=self.effect)
         return self._backtest
 
     @cached_property
@@ -170,7 +190,8 @@ class Analysis(Picklable):
     @property
     def warnings(self) -> list[str]:
         """What casts doubt on every forecast of this analysis."""
-        found = []
+        template = self.pool.members[0].fit.template
+        found = check_design(self.paths, template, free_parameters(template))
         if self.paths.n_units == 1:
             found.append("One unit can't show how units differ. The result takes all units as like this one.")
         if np.unique(self.paths.steps.end).size < 3:
@@ -180,13 +201,14 @@ class Analysis(Picklable):
         return found
 
     def remaining_life(
-        self, unit: object = None, *, readings: object = None, stress: float | None = None
+        self, unit: object = None, *, readings: object = None, stress: Use | None = None
     ) -> PooledRemainingLife:
         """The time left after its last reading, for a `unit` of the data or for new `readings`: Paths of one unit, or a
         pair (times, values). In an accelerated test `stress` is the stress from now on; left out, the last one goes on.
         """
         paths = one_unit(self.paths, unit, readings)
-        units = self._fleet(paths, stress)
+        use = self._schedule(stress)
+        units = self._fleet(paths, use)
         ((_, steps),), distances = units.chunks(), units.distances(self.paths, self._level())
         if fleet.has_failed(steps, distances)[0]:
             raise DataError(
@@ -194,12 +216,12 @@ class Analysis(Picklable):
                 "Ask about another unit, or a threshold further away."
             )
         ahead = head_starts(self.paths, units.starts)
-        left = self.pool.time_left(steps, distances, stress, ahead)
+        left = self.pool.time_left(steps, distances, use, ahead)
         if np.isnan(left.weights).any():
             raise DataError("No model of the pool can hold these readings. Check them, and their units.")
         if fleet.is_unlike(self.pool, steps, ahead)[0]:
             warn(f"Unit {quoted(paths.units[0])} is unlike any in the data, so its forecast is doubtful.", FitWarning)
-        return PooledRemainingLife(paths, left, self.threshold)
+        return PooledRemainingLife(self.pool, paths, left, self.threshold, use)
 
     def predict(
         self,
@@ -207,7 +229,7 @@ class Analysis(Picklable):
         level: float = 0.9,
         horizon: float | None = None,
         *,
-        stress: float | None = None,
+        stress: Use | None = None,
         workers: int | None = None,
         **reading: object,
     ) -> "pd.DataFrame":
@@ -225,9 +247,10 @@ class Analysis(Picklable):
                 raise ModelError(f"The horizon is {horizon!r:.60}. Give one positive time.")
             horizon = float(span)
         workers = workers if workers in (None, -1) else positive_integer(workers, "workers")
-        found = self._fleet(units, stress, **reading)
+        use = self._schedule(stress)
+        found = self._fleet(units, use, **reading)
         distances = found.distances(self.paths, self._level())
-        table = fleet.forecasts(self.pool, found, distances, (low, 0.5, high), horizon, stress, workers)
+        table = fleet.forecasts(self.pool, found, distances, (low, 0.5, high), horizon, use, workers)
         table.attrs.update(level=level, horizon=horizon)
         return table
 
@@ -238,25 +261,20 @@ class Analysis(Picklable):
             )
         return self.threshold
 
-    def _fleet(self, source: object, stress: float | None, **reading: object) -> fleet.Fleet:
+    def _fleet(self, source: object, use: Schedule | None, **reading: object) -> fleet.Fleet:
         refuse_following(self.paths)
-        found, acceleration = (
-            fleet.Fleet.of(source, self.paths, **reading),
-            self.pool.members[0].fit.model.form.acceleration,
-        )
-        if acceleration is None:
-            if stress is not None:
-                raise ModelError("This analysis knows nothing of stress. Analyze with link=, or leave stress out.")
+        found = fleet.Fleet.of(source, self.paths, **reading)
+        if (acceleration := self.pool.members[0].fit.model.form.acceleration) is None:
             return found
-        if stress is not None:
-            acceleration.one_stress(stress)
-        if found.stress is None and (given := self.stress if stress is None else stress) is not None:
-            return found.under(given)
-        if found.stress is None:
-            raise DataError(
-                "These units' stress is not known. Give their readings a column of stresses, or give stress=."
+        found = found.under(acceleration, next((own.first for own in (use, self._use) if own and not own.varies), None))
+        trusted = sum(member.weight for member in self.pool.active if member.fit.model.form.amount == 1)
+        if trusted < 0.1 and not all(self.pool.follows(steps, use).all() for _, steps in found.chunks()):
+            warn(
+                f"Where a unit's stress changes, its forecast rests on {self.pool.timed.members[0].fit.name} and other "
+                "models in which stress speeds up time. The test favours those in which it scales the amount of "
+                "degradation, which can't follow a change, so that forecast is doubtful.",
+                FitWarning,
             )
-        acceleration.stresses(found.stress)
         return found
 
     def save(self, file: str | os.PathLike[str]) -> None:

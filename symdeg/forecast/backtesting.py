@@ -1,7 +1,7 @@
 """`backtest`: cut the test short, forecast a level that was reached later, and set the forecast against the outcome."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.special import bdtrc
@@ -17,8 +17,10 @@ from symdeg.forecast.questions import checked_distances
 from symdeg.inference.findings import units_by_stress
 from symdeg.inference.fitting import quiet_fit
 from symdeg.inference.likelihood.rows import take_units
+from symdeg.inference.linking import columns_of, only_linked
 from symdeg.models.distribution import Law
 from symdeg.models.process import Process
+from symdeg.models.scales.stress import Links
 from symdeg.numeric import Array
 from symdeg.progress import progress
 
@@ -47,8 +49,9 @@ def backtest(
     threshold: float | str | Law,
     model: str | Process | None = None,
     *,
-    link: str | None = None,
+    link: Links | None = None,
     level: float = 0.9,
+    effect: Links | None = None,
 ) -> "pd.DataFrame":
     """Test forecasts on your own data, by hiding the later readings and forecasting them from the earlier ones.
 
@@ -69,6 +72,8 @@ def backtest(
         For an accelerated test, how stress speeds up degradation, as in `fit`.
     level : float, default 0.9
         The level of the prediction intervals.
+    effect : {"time", "amount"} or dict, optional
+        How stress acts, as in `analyze` for the pool and as in `fit` for one model.
 
     Returns
     -------
@@ -85,27 +90,31 @@ def backtest(
     >>> print(table.attrs["summary"])
     With the test cut at time ...
     """
-    return tested(paths, threshold, model, link, level).frame()
+    return tested(paths, threshold, model, link, level, effect).frame()
 
 
 def tested(
     paths: Paths,
     threshold: float | str | Law,
     model: str | Process | None = None,
-    link: str | None = None,
+    link: Links | None = None,
     level: float = 0.9,
+    effect: Links | None = None,
 ) -> "Backtest":
     low, high = tails_of(level)
     distances = checked_distances(paths, threshold, link)
     if paths.destructive:
         return Backtest([], [], level, "No forecast could be tested, since each unit was read only once.")
+    paths, link = only_linked(paths, link)
     design = _design(paths, distances)
     try:
         with held_warnings(), progress("Testing the forecasts"):
             early, kept = _cut_short(paths, design.cuts)
             alive = np.flatnonzero(design.times[kept] > design.cuts[kept])
             forecast = _by_pool if model is None else _by_model(model)
-            alive, times = forecast(early, design.distances[kept], alive, link, (low, 0.5, high))
+            alive, times = forecast(
+                early, design.distances[kept], alive, {"link": link, "effect": effect}, (low, 0.5, high)
+            )
     except (DataError, NotAvailableError) as reason:
         return Backtest([], [], level, f"No forecast could be tested. {reason}")
     units = kept[alive]
@@ -144,7 +153,7 @@ def _cut_short(paths: Paths, cuts: Array) -> tuple[Paths, np.ndarray]:
         paths.unit[rows],
         paths.time[rows],
         paths.value[rows],
-        stress=None if paths.stress is None else paths.stress[rows],
+        stress=columns_of(paths, rows) or None,
         start="first" if late else dict(zip(paths.units.tolist(), paths.starts.tolist(), strict=True)),
         direction=paths.direction,
         transform=paths.transform,
@@ -154,17 +163,17 @@ def _cut_short(paths: Paths, cuts: Array) -> tuple[Paths, np.ndarray]:
     return early, np.array([places[label] for label in early.units.tolist()], np.intp)
 
 
-Forecast = Callable[[Paths, Array, np.ndarray, str | None, tuple[float, ...]], tuple[np.ndarray, Array]]
-"""From the early readings, each unit's distance, the units to forecast, the link and three shares: the units that were
-forecast, and a row of times for each share."""
+Forecast = Callable[[Paths, Array, np.ndarray, dict[str, Any], tuple[float, ...]], tuple[np.ndarray, Array]]
+"""From the early readings, each unit's distance, the units to forecast, the options of stress and three shares: the
+units that were forecast, and a row of times for each share."""
 
 
 def _by_pool(
-    early: Paths, distances: Array, units: np.ndarray, link: str | None, shares: tuple[float, ...]
+    early: Paths, distances: Array, units: np.ndarray, stress: dict[str, Any], shares: tuple[float, ...]
 ) -> tuple[np.ndarray, Array]:
     units = units[:: 1 + (units.size - 1) // readings.MOST_UNITS] if units.size else _none_left()
     steps = take_units(early.steps, units)
-    left = pool_of(early, distances, link).time_left(steps, distances[units])
+    left = pool_of(early, distances, **stress).time_left(steps, distances[units])
     return units, steps.end[readings.last_rows(steps)] + np.array([left.ppf(share) for share in shares])
 
 
@@ -174,9 +183,9 @@ def _none_left() -> np.ndarray:
 
 def _by_model(model: str | Process) -> Forecast:
     def forecast(
-        early: Paths, distances: Array, units: np.ndarray, link: str | None, shares: tuple[float, ...]
+        early: Paths, distances: Array, units: np.ndarray, stress: dict[str, Any], shares: tuple[float, ...]
     ) -> tuple[np.ndarray, Array]:
-        fit, found = quiet_fit(early, model, link=link), {}
+        fit, found = quiet_fit(early, model, **stress), {}
         method = "matched" if "matched" in fit.model.form.methods else "auto"
         reason = "No unit is still below the level when the test is cut."
         most = _MOST_FITTED if fit.model.form.groups[0].path.curve() is None else _MOST_CURVES

@@ -14,10 +14,11 @@ from symdeg.errors import DataError
 from symdeg.inference.catalog import named
 from symdeg.inference.estimation import Estimates, Search
 from symdeg.inference.likelihood.objective import Objective
-from symdeg.models.accelerated import Accelerated
-from symdeg.models.form import parameters
+from symdeg.inference.linking import check_design, effects_to_try, links_by_name, with_links
+from symdeg.models.form import free_parameters, parameters
 from symdeg.models.process import Process, scaled_for
 from symdeg.models.scales.level import EXPONENT, START
+from symdeg.models.scales.stress import Links
 from symdeg.numeric import Array
 from symdeg.numeric.newton import approach, curvature_axes
 
@@ -31,7 +32,9 @@ class Candidate(NamedTuple):
     template: Process
 
 
-def candidates(paths: Paths, steps: Steps, distances: Array, link: str | None) -> Iterator[Candidate]:
+def candidates(
+    paths: Paths, steps: Steps, distances: Array, link: Links | None, effect: Links | None = None
+) -> Iterator[Candidate]:
     """Those that these readings can tell apart, the simplest first."""
     units = distances.size
     random = "-random" if units > 1 else ""
@@ -52,10 +55,13 @@ def candidates(paths: Paths, steps: Steps, distances: Array, link: str | None) -
             # A signal that starts at 0 is taken as part of one that triples on its way to the threshold.
             process = process.subs({START.name: float(distances.mean()) / 2})
         process = scaled_for(process, paths)
-        reference = None if steps.stress is None else float(steps.stress.min())
-        yield Candidate(
-            name, process if link is None or reference is None else Accelerated(process, link, reference=reference)
-        )
+        if link is None:
+            yield Candidate(name, process)
+            continue
+        for ending, own in effects_to_try(paths, link, effect).items():
+            accelerated = with_links(process, paths, links_by_name(paths, link), own)
+            check_design(paths, accelerated, free_parameters(accelerated))
+            yield Candidate(name + ending, accelerated)
 
 
 def _is_positive(paths: Paths, distances: Array) -> bool:

@@ -12,12 +12,14 @@ from symdeg.forecast.lifetimes import PooledLifetime
 from symdeg.forecast.lognormals import NEVER, LogNormals
 from symdeg.forecast.pool import LEAST_WEIGHT, WIDEST, Member, Pool
 from symdeg.forecast.questions import checked_distances
-from symdeg.inference.comparison import DESTRUCTIVE
+from symdeg.inference.comparison import DESTRUCTIVE, destructive_names
 from symdeg.inference.destructive import from_start
 from symdeg.inference.fitting import quiet_fit
 from symdeg.inference.intervals.gradients import log_values
+from symdeg.inference.linking import effects_to_try
 from symdeg.inference.result import Fit
 from symdeg.models.distribution import Law
+from symdeg.models.scales.profiles import Profiled, Schedule
 from symdeg.numeric import Array
 from symdeg.numeric.logs import Estimate
 from symdeg.passage.lifetime import Lifetime
@@ -26,14 +28,14 @@ from symdeg.symbolic.compiling import Point
 
 
 def _fits(
-    paths: Paths, link: Any, progress: Callable[[str], object], names: Sequence[str] = DESTRUCTIVE
+    paths: Paths, link: Any, progress: Callable[[str], object], names: Sequence[str], effect: Any = None
 ) -> tuple[list[Fit], dict[str, str]]:
     fits, left_out = [], {}
     for name in names:
         progress(f"Fitting {name}")
         try:
             with held_warnings():
-                fit = quiet_fit(paths, name, link=link)
+                fit = quiet_fit(paths, name, link=link, effect=effect)
         except (DataError, NotAvailableError) as reason:
             left_out[name] = str(reason)
             continue
@@ -67,8 +69,11 @@ def on_best_scale(paths: Paths, threshold: float | str | Law, link: Any) -> Path
     return logs if best[1] < best[0] else paths
 
 
-def destructive_pool(paths: Paths, threshold: float | str | Law, link: Any, progress: Callable[[str], object]) -> Pool:
-    fits, left_out = _fits(on_best_scale(paths, threshold, link), link, progress)
+def destructive_pool(
+    paths: Paths, threshold: float | str | Law, link: Any, progress: Callable[[str], object], effect: Any = None
+) -> Pool:
+    names = destructive_names(effects_to_try(paths, link, effect))
+    fits, left_out = _fits(on_best_scale(paths, threshold, link), link, progress, names, effect)
     if not fits:
         raise DataError(f"No model suits these data. {next(iter(left_out.values()))}")
     fits.sort(key=_criterion)
@@ -102,8 +107,9 @@ class _Blend(Route):
 class DestructiveLifetime(PooledLifetime):
     """The models stand in it as they are, since weak units give it an early tail that no lognormal has."""
 
-    def __init__(self, pool: Pool, threshold: float | str | Law, stress: Any) -> None:
-        super().__init__(pool, threshold, stress)
+    def __init__(self, pool: Pool, threshold: float | str | Law, use: Schedule | None) -> None:
+        super().__init__(pool, threshold, use)
+        stress = None if use is None else use.given
         self._lives: list[Lifetime] = [member.fit.lifetime(threshold, stress=stress) for member in pool.active]
         self.route, self.values, self.guess = _Blend(self._lives, self._weights), {}, self._lives[0].guess
 
@@ -120,6 +126,7 @@ class DestructiveLifetime(PooledLifetime):
             shares = np.tile(np.clip(special.ndtr(scores), 1e-300, 1 - 1e-16), size)
             logs = np.nan_to_num(log_values(life, "ppf", shares, values), nan=NEVER)
             logs = np.clip(logs, np.log(life.guess) - 20 * WIDEST, NEVER).reshape(size, -1)
+            logs = np.log(self._warp.exposure(np.exp(logs))[0]) if isinstance(life.route, Profiled) else logs
             means.append(logs[0])
             sds.append(self._error(member, logs))
         return LogNormals(self._weights, np.array(means), np.array(sds))

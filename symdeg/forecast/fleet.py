@@ -1,10 +1,11 @@
 """Units in service, read against the data of an analysis, and their forecasts a chunk at a time."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from scipy.special import stdtrit
@@ -15,13 +16,18 @@ from symdeg.data.reader import ALL_BLANK
 from symdeg.errors import DataError, DataWarning, warn
 from symdeg.forecast import readings
 from symdeg.forecast.pool import Pool
+from symdeg.inference.linking import stress_for
 from symdeg.inference.other_starts import head_starts
+from symdeg.models.scales.profiles import Schedule
+from symdeg.models.scales.stress import Acceleration
 from symdeg.numeric import Array
 from symdeg.progress import progress
+from symdeg.symbolic.compiling import Point
 
 if TYPE_CHECKING:
     import pandas as pd
 
+T = TypeVar("T")
 FLAGS = ("", "failed", "unlike any seen", "may never fail")
 _UNLIKE = 1e-3
 _OTHER_START = 0.1  # of the degradation to failure: a start further than that from all those seen is unlike them
@@ -40,6 +46,8 @@ class Fleet:
     times: Array
     wear: Array
     stress: Array | None
+    stress_names: tuple[str, ...]
+    categories: Mapping[str, tuple[str, ...]]
     replicates: np.ndarray | None = None
 
     @classmethod
@@ -49,9 +57,10 @@ class Fleet:
             given = {"direction": like.direction, "transform": like.transform, "destructive": False, **options}
             if like.start_times.any() or np.ptp(like.starts) == 0:
                 given.setdefault("start", "first" if like.start_times.any() else float(like.starts[0]))
-            if isinstance(source, str | os.PathLike) and _is_large(source):
-                return cls._of_chunks(source, like, given)
-            source = read(source, **given)  # type: ignore[arg-type]
+            if isinstance(source, str | os.PathLike) and _is_large(source) and not like.categories:
+                return _with_stresses(partial(cls._of_chunks, source, like), like, given)
+            once = hasattr(type(source), "read")  # an open file
+            source = _with_stresses(partial(read, source), None if once else like, given)
             for note in source.notes:
                 if note.startswith(ALL_BLANK):  # a unit in service must not go missing unseen
                     warn(note, DataWarning)
@@ -75,11 +84,13 @@ class Fleet:
             times,
             steps.wear,
             steps.stress,
+            source.stress_names,
+            source.categories,
             steps.replicates,
         )
 
     @classmethod
-    def _of_chunks(cls, source: str | os.PathLike[str], like: Paths, options: dict[str, object]) -> "Fleet":
+    def _of_chunks(cls, source: str | os.PathLike[str], like: Paths, **options: object) -> "Fleet":
         options.pop("destructive")
         chunks = read_chunks(source, 200_000, **options)  # type: ignore[arg-type]
         units, times, levels, stresses = zip(
@@ -96,11 +107,20 @@ class Fleet:
             np.concatenate(times)[order] * factor,
             np.concatenate(levels)[order],
             None if stresses[0] is None else np.concatenate(stresses)[order],
+            chunks.stress_names,
+            {},
         )
 
-    def under(self, stress: float) -> "Fleet":
-        """The same units, taken to have been at that stress all along."""
-        return replace(self, stress=np.broadcast_to(stress, self.times.shape))
+    def under(self, acceleration: Acceleration, condition: Point | None) -> "Fleet":
+        """With the stresses that the links take. Units that have none were under that condition all along."""
+        if self.stress is not None:
+            return replace(self, stress=stress_for(acceleration, self.stress, self.stress_names, self.categories))
+        if condition is None:
+            raise DataError(
+                "These units' stress is not known. Give their readings a column of stresses, or give stress=."
+            )
+        row = acceleration.table(condition)
+        return replace(self, stress=np.broadcast_to(row, self.times.shape + row.shape))
 
     def chunks(self) -> Iterator[tuple[slice, Steps]]:
         """The places of some units, and their steps."""
@@ -129,6 +149,17 @@ class Fleet:
         levels = self.starts * (level / like.starts[0]) if str(threshold).strip().endswith("%") else level
         change = np.log(levels / self.starts) if like.transform == "log" else levels - self.starts
         return -change if like.direction == "falling" else change
+
+
+def _with_stresses(reader: Callable[..., T], like: Paths | None, options: dict[str, object]) -> T:
+    """With the columns that have the names of the test's stresses, if there are such."""
+    if like is not None and like.stress_names and "stress" not in options:
+        try:
+            return reader(**options, stress=list(like.stress_names))
+        except DataError as reason:
+            if not str(reason).startswith("There is no column"):
+                raise
+    return reader(**options)
 
 
 def _is_large(file: str | os.PathLike[str]) -> bool:
@@ -165,13 +196,15 @@ def _forecast(
     ahead: Array,
     shares: tuple[float, ...],
     horizon: float | None,
-    stress: float | None,
+    use: Schedule | None,
 ) -> Array:
     """A row for each share, one for the chance of failing within the horizon, and one for the flag."""
     failed = has_failed(steps, distances)
-    left = pool.time_left(steps, np.where(distances > 0, distances, np.nan), stress, ahead)
+    left = pool.time_left(steps, np.where(distances > 0, distances, np.nan), use, ahead)
     with np.errstate(all="ignore"):
-        found = np.array([*(left.ppf(share) for share in shares), left.cdf(np.log(horizon or np.nan))])
+        warp = pool.warp(use)
+        within = np.log(warp.exposure(np.array(horizon or np.nan))[0])
+        found = np.array([*(warp.time(left.ppf(share)) for share in shares), left.cdf(within)])
         flags = np.select([failed, is_unlike(pool, steps, ahead) | np.isnan(found[0]), np.isinf(found[-2])], [1, 2, 3])
     found[:-1, failed], found[-1, failed] = 0.0, 1.0 if horizon else np.nan
     return np.vstack([found, flags])
@@ -183,7 +216,7 @@ def forecasts(
     distances: Array,
     shares: tuple[float, ...],
     horizon: float | None,
-    stress: float | None,
+    use: Schedule | None,
     workers: int | None,
 ) -> "pd.DataFrame":
     import pandas as pd
@@ -194,7 +227,7 @@ def forecasts(
     ahead = head_starts(pool.members[0].fit.readings, fleet.starts)
     _ = pool.corrections  # found once here, and not by each worker
     jobs = (
-        delayed(_forecast)(pool, steps, distances[units], ahead[units], shares, horizon, stress)
+        delayed(_forecast)(pool, steps, distances[units], ahead[units], shares, horizon, use)
         for units, steps in fleet.chunks()
     )
     with progress(f"0 of {count:,} units") as stage:

@@ -17,6 +17,8 @@ from symdeg.inference.intervals.gradients import log_values
 from symdeg.inference.intervals.interval import Interval
 from symdeg.models.distribution import Law
 from symdeg.models.form import is_number
+from symdeg.models.scales.profiles import Schedule
+from symdeg.models.scales.stress import in_words
 from symdeg.numeric import Array, Random
 from symdeg.passage.lifetime import Lifetime, numbers
 
@@ -31,12 +33,16 @@ def tails_of(level: float) -> tuple[float, float]:
 
 
 class _Mixed(Lifetime):
-    def __init__(self, paths: Paths, mixture: LogNormals, predictive: LogNormals, threshold: object) -> None:
-        self.paths, self._predictive = paths, predictive
+    def __init__(
+        self, pool: Pool, mixture: LogNormals, predictive: LogNormals, threshold: object, use: Schedule | None
+    ) -> None:
+        self.paths, self._predictive, self._warp = pool.members[0].fit.readings, predictive, pool.warp(use)
         centre = float(np.exp(min(mixture.means.ravel()[np.argmax(mixture.weights)], 300)))
         never = mixture._replace(means=np.where(mixture.means >= NEVER, np.inf, mixture.means))
         super().__init__(*never.route(), centre, None, threshold)
-        self.time_unit, self.never = paths.time_unit, float(mixture.weights[mixture.means >= NEVER].sum())
+        self.time_unit, self.never = self.paths.time_unit, float(mixture.weights[mixture.means >= NEVER].sum())
+        if use is not None:
+            use.applied(self, pool.pacing(use))
 
     def _moment(self, order: int) -> float:
         return np.inf if self.never else super()._moment(order)
@@ -56,7 +62,7 @@ class _Mixed(Lifetime):
         low, high : float
             The ends of the interval.
         """
-        low, high = (float(self._predictive.ppf(share)[0]) for share in tails_of(level))
+        low, high = (float(self._warp.time(self._predictive.ppf(share))[0]) for share in tails_of(level))
         return low, high
 
 
@@ -64,8 +70,11 @@ class PooledRemainingLife(_Mixed):
     """Time counts from the unit's last reading, which was at `age`. The distribution allows for the error of the
     estimates and for extrapolation, so its quantiles are the prediction interval."""
 
-    def __init__(self, readings: Paths, mixture: LogNormals, threshold: object) -> None:
-        super().__init__(readings, mixture, mixture, threshold)
+    def __init__(
+        self, pool: Pool, readings: Paths, mixture: LogNormals, threshold: object, use: Schedule | None
+    ) -> None:
+        super().__init__(pool, mixture, mixture, threshold, use)
+        self.paths, self.time_unit = readings, readings.time_unit
         self.readings, self.age = readings, float(readings.time[-1])
 
     def __repr__(self) -> str:
@@ -80,9 +89,9 @@ class PooledLifetime(_Mixed):
     fail, their fraction is `never`, and the lognormal distribution is that of the others.
     """
 
-    def __init__(self, pool: Pool, threshold: float | str | Law, stress: float | None) -> None:
-        self._pool, self._stress = pool, stress
-        self._tables = [_matched(member, threshold, stress) for member in pool.active]
+    def __init__(self, pool: Pool, threshold: float | str | Law, use: Schedule | None) -> None:
+        self._pool, self._use = pool, use
+        self._tables = [_matched(pool, member, threshold, use) for member in pool.active]
         self._weights = np.array([[member.weight] for member in pool.active])
         means, sds, ever = np.array([table[:, :1] for table in self._tables]).swapaxes(0, 1)
         errors = [
@@ -93,14 +102,14 @@ class PooledLifetime(_Mixed):
         )
         paths = pool.members[0].fit.readings
         self.correction, (self._centre, self._sd) = Correction(), mixture.summary()
-        if stress is None and not isinstance(threshold, Law) and not (paths.start_times.any() or paths.destructive):
+        if use is None and not isinstance(threshold, Law) and not (paths.start_times.any() or paths.destructive):
             times, failed = first_crossings(paths.steps, pool.distances)
             medians, spreads = (np.repeat(column, times.size) for column in (self._centre, self._sd))
             self.correction = correction_of(medians, spreads, np.log(times), failed)
         predictive = self._corrected(predictive)
         if self.correction.weight:
             predictive = predictive._replace(sds=np.sqrt(predictive.sds**2 + self.correction.shift(self._centre)[1]))
-        super().__init__(paths, self._corrected(mixture), predictive, threshold)
+        super().__init__(pool, self._corrected(mixture), predictive, threshold, use)
 
     def _corrected(self, times: LogNormals) -> LogNormals:
         if not self.correction.weight:
@@ -133,7 +142,9 @@ class PooledLifetime(_Mixed):
             The time, by the name of the model.
         """
         return {
-            member.fit.name: float(np.exp(centre + spread * special.ndtri(share / ever))) if share < ever else np.inf
+            member.fit.name: float(self._warp.time(np.exp(centre + spread * special.ndtri(share / ever))))
+            if share < ever
+            else np.inf
             for member, (centre, spread, ever) in zip(
                 self._pool.active, (table[:, 0] for table in self._tables), strict=True
             )
@@ -160,8 +171,9 @@ class PooledLifetime(_Mixed):
 
     def _error(self, member: Member, logs: Array) -> Array:
         """The standard deviation of log times, which have a row for each of the member's sets."""
-        exposure = np.exp(np.minimum(logs[0] + member.log_factor(self._stress, member.fit.model.values), NEVER))
-        beyond = WIDENING * member.extrapolation(exposure, 0.0, self._stress)
+        use, values = self._use, member.fit.model.values
+        exposure = np.exp(np.minimum(logs[0] + member.log_pace({} if use is None else use.first, values), NEVER))
+        beyond = WIDENING * member.extrapolation(exposure, 0.0, {} if use is None else use.typical(values))
         return np.clip(np.sqrt(member.variance(logs) * self._pool.inflation + beyond**2), 1e-12, WIDEST)
 
     def conf_int(
@@ -228,23 +240,29 @@ class PooledLifetime(_Mixed):
         sign = -1 if quantity in ("isf", "sf") else 1
         if quantity not in ("cdf", "sf"):
             scores = sign * special.ndtri(np.clip(points, 1e-300, 1 - 1e-16))
-            return self._uncertainty(None if quantity == "mean" else scores).ppf(share)
+            if quantity == "mean" and self._use is not None and self._use.varies:
+                # The mean life keeps its ratio to the time that the mean exposure takes.
+                ratio = np.nan_to_num(self.mean() / self._warp.time(self._uncertainty(None).ppf(0.5)), nan=1.0)
+                return ratio * self._warp.time(self._uncertainty(None).ppf(share))
+            return self._warp.time(self._uncertainty(None if quantity == "mean" else scores).ppf(share))
         # The limit of a probability is the one whose quantile has its opposite limit at this time.
-        low, high, logs = np.full(points.size, -38.0), np.full(points.size, 38.0), np.log(np.maximum(points, 1e-300))
+        low, high = np.full(points.size, -38.0), np.full(points.size, 38.0)
+        logs = np.log(np.maximum(self._warp.exposure(points)[0], 1e-300))
         for _ in range(45):
             early = self._uncertainty(middle := (low + high) / 2).cdf(logs) > (1 - share if sign > 0 else share)
             low, high = np.where(early, middle, low), np.where(early, high, middle)
         return special.ndtr(sign * (low + high) / 2)
 
     def __repr__(self) -> str:
-        where = "" if self._stress is None else f" at a stress of {self._stress:g}"
+        where = "" if self._use is None else f" at a stress of {in_words(self._use.given)}"
         return f"<Lifetime to {self.threshold}{where}, by a pool of {counted(len(self._pool.active), 'model')}>"
 
 
-def _matched(member: Member, threshold: float | str | Law, stress: float | None) -> Array:
+def _matched(pool: Pool, member: Member, threshold: float | str | Law, use: Schedule | None) -> Array:
     """The mean and the standard deviation of the log life of the units that fail, and their share of all units. There
     is a column for each of the member's sets."""
     fit, size = member.fit, len(member.fit.params) + 1
+    stress = None if use is None else use.acceleration.given(use.first)
     with held_warnings():
         life = fit.lifetime(threshold, fit.model.form.methods[0], stress=stress)
         ever, far = np.ones(size), np.full(size, _FARTHEST * life.guess)
@@ -252,7 +270,7 @@ def _matched(member: Member, threshold: float | str | Law, stress: float | None)
             ever = np.maximum(np.exp(log_values(life, "cdf", far, member.sets)), 1e-300)
         shares = np.array([np.minimum(0.1, ever / 4), ever / 2])
         values = {name: np.tile(row, 2) for name, row in member.sets.items()}
-        early, median = log_values(life, "ppf", shares.ravel(), values).reshape(2, size)
+        early, median = pool.warped(member, log_values(life, "ppf", shares.ravel(), values).reshape(2, size).T, use).T
     if not np.isfinite(early[0]):
         return np.array([[NEVER], [1.0], [1e-300]]) + np.zeros(size)
     early, score = (

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 from scipy import special
 
 from symdeg.data import Paths, Steps
@@ -17,10 +18,16 @@ from symdeg.forecast.lognormals import LogNormals
 from symdeg.forecast.predictors import Predictor, predictor_of
 from symdeg.forecast.readings import Index
 from symdeg.inference.likelihood.rows import take_units
+from symdeg.inference.linking import can_tell
 from symdeg.inference.other_starts import from_usual_start
 from symdeg.inference.result import Fit
+from symdeg.models.form import free_parameters
 from symdeg.models.process import Process
+from symdeg.models.scales.exposure import stress_point
+from symdeg.models.scales.profiles import STEADY, Schedule, Warp
+from symdeg.models.scales.stress import UNCHANGING, Links
 from symdeg.numeric import Array
+from symdeg.symbolic.compiling import Point, compiled, take
 from symdeg.symbols import t, x
 
 WIDENING = 0.1
@@ -68,18 +75,26 @@ class Member:
         """What the error of the estimates gives to a result that has a row for each of the sets (the delta method)."""
         return (((results[1:] - results[0]) / self.shift) ** 2).sum(axis=0)
 
-    def log_factor(self, stress: Array | float | None, values: Mapping[str, Array | float]) -> Array | float:
-        acceleration = self.fit.model.form.acceleration
-        return 0.0 if acceleration is None else np.log(acceleration.ratio(stress, None, values))  # type: ignore[arg-type]
+    def log_pace(self, conditions: Point, values: Point) -> Array | float:
+        return compiled(sp.log(self.fit.model.form.pace, evaluate=False)).one({**values, **conditions})
 
-    def extrapolation(self, exposure: Array, seen: Array | float, stress: Array | float | None) -> Array:
-        """How many factors of e an age lies beyond the oldest that was seen, and its stress beyond those tested."""
-        model, steps = self.fit.model, self.fit.readings.steps
+    def extrapolation(self, exposure: Array, seen: Array | float, conditions: Point) -> Array:
+        """How many factors of e an age lies beyond the oldest that was seen, and its stresses beyond those tested."""
+        model, tested = self.fit.model, stress_point(self.fit.readings.steps.stress)
         beyond = np.maximum(np.log(exposure / np.maximum(self._oldest, seen)), 0)
-        if model.form.acceleration is None or stress is None or steps.stress is None:
+        if model.form.acceleration is None:
             return beyond
-        nearest = np.clip(stress, steps.stress.min(), steps.stress.max())
-        return beyond + np.abs(self.log_factor(stress, model.values) - self.log_factor(nearest, model.values))
+        for name, stress in conditions.items():
+            nearest = {**conditions, name: np.clip(stress, tested[name].min(), tested[name].max())}
+            beyond = beyond + np.abs(model.form.acceleration.log_ratio(conditions, nearest, model.values))
+        return beyond
+
+    def follows(self, steps: Steps, use: Schedule | None) -> np.ndarray:
+        """Whether it can forecast each unit. It can't if a stress changes that scales the amount of degradation."""
+        if (acceleration := self.fit.model.form.acceleration) is None:
+            return np.ones(steps.offsets.size - 1, dtype=bool)
+        changes = acceleration.changes(steps, None if use is None else use.first)
+        return ~(changes | (use is not None and use.changes_amount(acceleration)))
 
     @cached_property
     def _oldest(self) -> float:
@@ -104,14 +119,41 @@ class Pool:
         """What variances are multiplied by, as under Student's t, since they come from few units."""
         return 1 + 2 / self.members[0].fit.paths.n_units
 
+    @cached_property
+    def timed(self) -> "Pool":
+        """The pool of those members in which every stress speeds up time."""
+        members = [member for member in self.members if member.fit.model.form.amount == 1]
+        if not np.isfinite([member.score for member in members]).any():
+            raise NotAvailableError(UNCHANGING.format("here it"))
+        return replace(self, members=_weighed(members, min(self.distances.size, readings.MOST_UNITS)))
+
+    def follows(self, steps: Steps, use: Schedule | None) -> np.ndarray:
+        return np.logical_and.reduce([member.follows(steps, use) for member in self.active])
+
+    def pacing(self, use: Schedule) -> dict[str, float]:
+        """The parameters of the heaviest member that has those links."""
+        return next(m.fit.model.values for m in self.members if m.fit.model.form.acceleration == use.acceleration)
+
+    def warp(self, use: Schedule | None) -> Warp:
+        """Under a profile, every time that the pool gives is an exposure by this warp."""
+        return STEADY if use is None else use.warp(self.pacing(use))
+
+    def warped(self, member: Member, logs: Array, use: Schedule | None) -> Array:
+        """Log times under a profile's first stress, with a row for each of the member's sets, as such exposures."""
+        if use is None or not use.varies:
+            return logs
+        own = (use.warp(member.fit.model.values | take(member.sets, k)) for k in range(len(logs)))
+        times = np.array([warp.time(np.exp(row)) for warp, row in zip(own, logs, strict=True)])
+        return np.log(self.warp(use).exposure(times)[0])
+
     def time_left(
-        self, steps: Steps, distances: Array, stress: float | None = None, ahead: Array | None = None
+        self, steps: Steps, distances: Array, use: Schedule | None = None, ahead: Array | None = None
     ) -> LogNormals:
-        """The distribution of each unit's remaining useful life, at that stress or else at its own last.
+        """The distribution of each unit's remaining useful life, under the stress in `use` or else at its own last.
 
         `ahead` are the units' head starts.
         """
-        left = self._uncorrected(steps, distances, stress, ahead)
+        left = self._uncorrected(steps, distances, use, ahead)
         if not any(correction.weight for correction in self.corrections.values()):
             return left
         (medians, sds), ages = left.summary(), steps.end[readings.last_rows(steps)]
@@ -142,31 +184,31 @@ class Pool:
         return dict(sorted(found.items()))
 
     def _uncorrected(
-        self, steps: Steps, distances: Array, stress: float | None = None, ahead: Array | None = None
+        self, steps: Steps, distances: Array, use: Schedule | None = None, ahead: Array | None = None
     ) -> LogNormals:
+        follows, shares = self.follows(steps, use), {member.fit.name: member.weight for member in self.active}
+        others = {} if follows.all() else {member.fit.name: member.weight for member in self.timed.active}
+        names = [*(shares if follows.any() else ()), *others]
+        members = [member for member in self.members if member.fit.name in names]
         steps, means, sds, ever = readings.thinned(steps), [], [], []
         last = readings.last_rows(steps)
-        stresses = (
-            None if steps.stress is None else steps.stress[last] if stress is None else np.full(last.size, stress)
-        )
+        stresses = take(stress_point(steps.stress), last) if use is None else use.first
         with np.errstate(all="ignore"):
-            for member in self.active:
+            for member in members:
                 model = member.fit.model
                 own, gaps = from_usual_start(model.form, model.values, steps, distances, ahead)
                 found = member.predictor(own, moved=True).time_left(gaps)
                 ever.append(np.broadcast_to(found.ever, last.shape))
                 columns: dict[str, Array | float] = {name: row[:, None] for name, row in member.sets.items()}
-                logs, left = (
-                    found.mean - member.log_factor(stresses, {**model.values, **columns}),
-                    np.exp(found.mean[0]),
-                )
+                logs = self.warped(member, found.mean - member.log_pace(stresses, model.values | columns), use)
+                left, typical = np.exp(found.mean[0]), stresses if use is None else use.typical(model.values)
                 age = model.form.timed(steps, model.values).end[last]
-                beyond = WIDENING * member.extrapolation(age + left, age, stresses) * (age + left) / left
+                beyond = WIDENING * member.extrapolation(age + left, age, typical) * (age + left) / left
                 means.append(logs[0])
                 sds.append(np.sqrt((found.sd**2 + member.variance(logs)) * self.inflation + beyond**2))
             # A unit whose readings one model can't hold, as beyond the end of its scale, is left to the others.
             known = np.isfinite(means) & (np.array(sds) > 0)
-            weights = np.array([member.weight for member in self.active])[:, None] * known
+            weights = known * [np.where(follows, shares.get(m.fit.name, 0), others.get(m.fit.name, 0)) for m in members]
             return LogNormals(
                 weights / weights.sum(axis=0),
                 np.where(known, means, 0.0),
@@ -184,12 +226,16 @@ class Pool:
 
 
 def pool_of(
-    paths: Paths, distances: Array, link: str | None = None, progress: Callable[[str], object] = lambda stage: None
+    paths: Paths,
+    distances: Array,
+    link: Links | None = None,
+    progress: Callable[[str], object] = lambda stage: None,
+    effect: Links | None = None,
 ) -> Pool:
     """`distances` are each unit's degradation from its start to failure."""
     steps, chosen = readings.sample_of_units(paths.steps)
     every, distances, members, left_out = distances, distances[chosen], list[Member](), {}
-    for name, template in candidates(paths, steps, distances, link):
+    for name, template in candidates(paths, steps, distances, link, effect):
         progress(f"Fitting {name}")
         try:
             with held_warnings():
@@ -198,17 +244,20 @@ def pool_of(
                 members.append(Member(fit, score + _HELD_OUT_STRESS * _held_out_stress(fit, steps, distances)))
         except (DataError, NotAvailableError) as reason:
             left_out[name] = str(reason)
-    scores = np.nan_to_num([member.score for member in members], nan=-np.inf, neginf=-np.inf)
-    if not np.isfinite(scores).any():
+    if not np.isfinite([member.score for member in members]).any():
         raise DataError(f"No model suits these data. {next(iter(left_out.values()), 'Check the readings.')}")
+    return Pool(_weighed(members, distances.size), left_out, every)
+
+
+def _weighed(members: list[Member], units: int) -> tuple[Member, ...]:
+    scores = np.nan_to_num([member.score for member in members], nan=-np.inf, neginf=-np.inf)
     # A unit's three forecasts are much alike, and so are those of many units: the evidence grows, but not without end.
     # The estimates have seen the readings that are forecast, so as in AIC each way to bend costs 1.
     costs = np.array([member.bends for member in members])
-    weights = special.softmax(min(distances.size + 5, 30) * scores - costs)
+    weights = special.softmax(min(units + 5, 30) * scores - costs)
     weights = np.where(weights >= LEAST_WEIGHT, weights, 0.0)
     weighed = (replace(member, weight=float(w / weights.sum())) for member, w in zip(members, weights, strict=True))
-    ranked = sorted(weighed, key=lambda member: (-member.weight, -np.nan_to_num(member.score, nan=-np.inf)))
-    return Pool(tuple(ranked), left_out, every)
+    return tuple(sorted(weighed, key=lambda member: (-member.weight, -np.nan_to_num(member.score, nan=-np.inf))))
 
 
 def _targets(steps: Steps, distances: Array) -> Index:
@@ -226,14 +275,18 @@ def _score(predictor: Predictor, distances: Array, origins: tuple[float, ...]) -
 
 
 def _held_out_stress(fit: Fit, steps: Steps, distances: Array) -> float:
-    """The score of new units at the mildest stress, by the model fitted to the others. It takes three stresses."""
-    if fit.model.form.acceleration is None or steps.stress is None:
+    """The score of new units at the mildest stress, by the model fitted to the others, if they can tell the links."""
+    if (acceleration := fit.model.form.acceleration) is None or steps.stress is None:
         return 0.0
     lowest, highest = (extreme.reduceat(steps.stress, steps.offsets[:-1]) for extreme in (np.minimum, np.maximum))
-    if np.unique(steps.stress).size < 3 or (lowest < highest).any():
+    if (lowest < highest).any():
         return 0.0
-    mildest = lowest == min(lowest.min(), lowest.max(), key=fit.acceleration_factor)
+    logs = acceleration.log_ratio(stress_point(lowest), acceleration.reference, fit.model.values)
+    if (mildest := logs == logs.min()).all():
+        return 0.0
     held, others = (take_units(steps, np.flatnonzero(units)) for units in (mildest, ~mildest))
     template: Process = fit.template
+    if not can_tell(acceleration, others, free_parameters(template)):
+        return 0.0
     values = {**template.values, **estimate(template, others, float(distances.mean()), fit.params).values}
     return _score(predictor_of(template.form)(template.form, held, values), distances[mildest], (0.0,))

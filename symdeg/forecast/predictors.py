@@ -18,9 +18,11 @@ from symdeg.inference.likelihood.effects import GroupLikelihood
 from symdeg.inference.likelihood.evaluator import Settings
 from symdeg.inference.likelihood.rows import on_clock
 from symdeg.inference.remaining.states import NormalState, normal_states
+from symdeg.models.amounts import scaled_path
 from symdeg.models.form import parameters
 from symdeg.models.measurement import OFFSET
 from symdeg.models.model import Model
+from symdeg.models.scales.exposure import stress_point
 from symdeg.numeric import Array
 from symdeg.numeric.cubature import Peaks
 from symdeg.passage.crossing import crossing_times
@@ -61,6 +63,8 @@ class Predictor(ABC):
     def __init__(self, form: Model, steps: Steps, sets: Point) -> None:
         self.form, self.steps, self.sets, self.values = form, steps, sets, take(sets, 0)
         (self.likelihood,) = form.likelihoods()
+        self.stresses = take(stress_point(steps.stress), steps.offsets[:-1]) if self.likelihood.stresses else {}
+        """Each unit's, if they scale the amount of degradation."""
 
     @abstractmethod
     def reading(self, seen: Index, rows: Index) -> Expected:
@@ -89,23 +93,23 @@ class NormalPredictor(Predictor):
     def __init__(self, form: Model, steps: Steps, sets: Point) -> None:
         super().__init__(form, steps, sets)
         (group,) = form.groups
-        step, covariance = group.path.normal_step(), self.likelihood.observation.covariance
+        step, covariance = scaled_path(group.path, form.amount).normal_step(), self.likelihood.observation.covariance
         assert step is not None and covariance is not None
         self._columns = {name: value[:, None] if np.ndim(value) else value for name, value in sets.items()}
         self._states = NormalState(
             *map(np.atleast_2d, normal_states(self.likelihood, step.drift, steps, self._columns))
         )
         laws = [law for _, law in group.population.effects]
-        drift, spread = (laws[0].centre, laws[0].scale) if laws else (step.drift, sp.S.Zero)
-        self._new = compiled(drift, covariance.first_level, spread**2)
+        drift, spread = (laws[0].centre, laws[0].scale) if laws else (step.drift / form.amount, sp.S.Zero)
+        self._new = compiled(form.amount * drift, covariance.first_level, (form.amount * spread) ** 2)
         self._added, self._time = compiled(step.variance + covariance.error), compiled(isolate(group.clock, t, x))
 
     def _variance(self, state: NormalState, ahead: Array, at: Point) -> Array:
         own = state.level_variance + ahead * (2 * state.covariance + ahead * state.rate_variance)
-        return own + self._added.one({**at, "dt": ahead})
+        return own + self._added.one({**at, **self.stresses, "dt": ahead})
 
     def reading(self, seen: Index, rows: Index) -> Expected:
-        firsts, (drift, level_variance, rate_variance) = self.steps.offsets[:-1], self._new(self.values)
+        firsts, (drift, level_variance, rate_variance) = self.steps.offsets[:-1], self._new(self.values | self.stresses)
         (lengths,), (clock,) = on_clock(self.likelihood.clock, self.steps, self.values)
         new = clock[firsts] - lengths[firsts], 0.0, drift, level_variance, 0.0, rate_variance
         pairs = zip(self._states, new, strict=True)
@@ -117,7 +121,7 @@ class NormalPredictor(Predictor):
         at, state = self._columns, NormalState(*(table[:, readings.last_rows(self.steps)] for table in self._states))
         nearest = _NEAREST * np.sqrt(self._variance(state, 0 * state.level, at))
         gap = np.maximum(self.form.distance(distances, at) - state.level, nearest)
-        ahead = gap / np.maximum(state.rate, _SLOWEST * np.abs(self._new(at)[0]))
+        ahead = gap / np.maximum(state.rate, _SLOWEST * np.abs(self._new(at | self.stresses)[0]))
         # The early side sets the spread. On the late side a rate that may be near 0 would make it endless.
         early = ahead * np.exp(-np.arcsinh(np.sqrt(self._variance(state, ahead, at)) / gap))
         now, then, sooner = (self._time.one({**at, "x": state.clock + own}) for own in (0.0, ahead, early))
@@ -144,7 +148,8 @@ class CurvePredictor(Predictor):
         points = peaks.summit + 1e-5 * np.concatenate(
             [np.zeros((1, *peaks.summit.shape)), peaks.root.transpose(2, 0, 1)]
         )
-        levels = compiled(self._curve).one({**self.values, **group.placed(self.values, points).effects, "t": times})
+        effects = group.placed(self.values, points).effects
+        levels = compiled(self._curve).one({**self.values, **self.stresses, **effects, "t": times})
         return Expected(levels[0], np.sqrt((((levels[1:] - levels[0]) / 1e-5) ** 2).sum(axis=0) + self._noise**2))
 
     def reading(self, seen: Index, rows: Index) -> Expected:
@@ -159,7 +164,8 @@ class CurvePredictor(Predictor):
         sets = [take(self.sets, k) for k in range(max(map(np.size, self.sets.values())))]
         peaks = [group.peaks(values) for values in sets]
         units = [
-            {**values, **group.placed(values, own.summit).effects} for values, own in zip(sets, peaks, strict=True)
+            {**values, **self.stresses, **group.placed(values, own.summit).effects}
+            for values, own in zip(sets, peaks, strict=True)
         ]
         ages = [self.form.timed(self.steps, values).end[last] for values in sets]
         goal = np.maximum(

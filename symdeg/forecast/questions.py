@@ -8,19 +8,17 @@ from symdeg.inference.findings import stress_varies
 from symdeg.inference.fitting import require_paths
 from symdeg.inference.thresholds import wear_threshold
 from symdeg.models.distribution import Law
-from symdeg.models.scales.stress import link_named
+from symdeg.models.scales.stress import Links
 from symdeg.numeric import Array
 
 
-def checked_distances(paths: Paths, threshold: float | str | Law, link: str | None) -> Array:
+def checked_distances(paths: Paths, threshold: float | str | Law, link: Links | None) -> Array:
     """Each unit's degradation from its start to failure; for a distribution of thresholds, to its median."""
     require_paths(paths, "A forecast")
-    if link is not None:
-        link_named(link)
     if link is None and stress_varies(paths):
         raise DataError(
             f"The readings were taken at several values of {paths.names['stress']!r}. Give link='arrhenius', 'power' "
-            "or 'exponential' (--link), or read the data with stress='none' if that column is no stress."
+            "or another for each (--link), or read the data with stress='none' if that column is no stress."
         )
     if link is not None and not stress_varies(paths):
         raise DataError(

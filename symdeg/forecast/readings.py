@@ -50,7 +50,7 @@ def thinned(steps: Steps) -> Steps:
         return steps
     kept = (np.repeat(counts, counts) - 1 - places(steps)) % np.repeat(-(-counts // MOST_READINGS), counts) == 0
     if steps.stress is not None:
-        kept[:-1] |= steps.stress[1:] != steps.stress[:-1]
+        kept[:-1] |= (steps.stress[1:] != steps.stress[:-1]).reshape(len(steps) - 1, -1).any(axis=1)
     return only(steps, kept)
 
 

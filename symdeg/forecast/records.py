@@ -1,7 +1,7 @@
 """A pooled analysis as a versioned JSON file. Loading one runs no code from it, and fits nothing again."""
 
 import os
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,14 @@ from symdeg.inference.saving.entries import Entry, Record, strict
 from symdeg.inference.saving.fits import estimates_record, read_estimates
 from symdeg.inference.saving.models import model_record, read_model
 from symdeg.models.distribution import Law
+from symdeg.models.scales.profiles import StressProfile, Use
 from symdeg.models.text import parse_threshold
 
 
 class Saved(NamedTuple):
     pool: Pool
     threshold: float | str | Law
-    stress: float | None
+    stress: Use | None
     backtest: backtesting.Backtest
 
 
@@ -47,7 +48,7 @@ def _record(saved: Saved) -> Record:
         else threshold
         if isinstance(threshold, str)
         else float(threshold),
-        "stress": saved.stress,
+        "stress": _use_record(saved.stress),
         "members": members,
         "left_out": dict(pool.left_out),
         "backtest": {
@@ -60,13 +61,30 @@ def _record(saved: Saved) -> Record:
     }
 
 
+def _use_record(use: Use | None) -> object:
+    if isinstance(use, StressProfile):
+        return [[[strict(duration), stress] for duration, stress in use.periods], use.repeat]
+    return use
+
+
+def _use(entry: Entry) -> Any:
+    """A constant stress is saved as it is given, and a profile as its periods and whether they repeat."""
+    if isinstance(entry.value, list):
+        periods, repeat = entry.members(2)
+        pairs = (period.members(2) for period in periods.members())
+        return StressProfile([(length.number(finite=False), _use(own)) for length, own in pairs], repeat.of(bool))
+    if isinstance(entry.value, dict):
+        return {name: _use(entry.at(name)) for name in entry.value}
+    return entry.value if isinstance(entry.value, str) else entry.number()
+
+
 def _read(entry: Entry) -> Saved:
     paths, given = Paths.from_dict(entry.at("readings").of(dict)), entry.at("threshold")
     members = tuple(_member(own, paths) for own in entry.at("members").members())
     weights = [member.weight for member in members]
     if not (members and min(weights) >= 0 and abs(sum(weights) - 1) < 1e-9 and weights[0] == max(weights)):
         raise entry.at("members").fault("have weights that don't fall from the first and add up to 1")
-    if len(links := {own.link if (own := m.fit.model.form.acceleration) else None for m in members}) > 1:
+    if len({repr(own.link) if (own := m.fit.model.form.acceleration) else None for m in members}) > 1:
         raise entry.at("members").fault("have different stress links")
     threshold = (
         parse_threshold(given.at("distribution").of(str))
@@ -75,14 +93,16 @@ def _read(entry: Entry) -> Saved:
         if isinstance(given.value, str)
         else given.number()
     )
-    distances = checked_distances(paths, threshold, links.pop())
+    distances = checked_distances(
+        paths, threshold, None if (own := members[0].fit.model.form.acceleration) is None else own.link
+    )
     left_out, stress, table = entry.at("left_out"), entry.at("stress"), entry.at("backtest")
     units = paths.units[[paths.index(label) for label in table.at("units").of(list)]].tolist()
     columns = [table.at(name).array(len(units), finite=False) for name in backtesting.COLUMNS]
     return Saved(
         Pool(members, {name: left_out.at(name).of(str) for name in left_out.of(dict)}, distances),
         threshold,
-        None if stress.value is None else stress.number(),
+        None if stress.value is None else _use(stress),
         backtesting.Backtest(units, columns, table.at("confidence").number(), table.at("summary").of(str)),
     )
 
@@ -96,7 +116,7 @@ def _member(entry: Entry, paths: Paths) -> Member:
     if not (np.isfinite(estimates.covariance).all() and (np.diag(estimates.covariance) > 0).all()):
         raise entry.fault("has no standard errors")
     if form.acceleration is not None:
-        form.acceleration.stresses(paths.steps.stress)
+        form.acceleration.tested(paths.steps.stress)
     fit = Fit(paths, process, estimates, entry.at("name").of(str), "ml")
     return Member(fit, entry.at("score").number(finite=False), entry.at("weight").number())
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from symdeg.data import Paths, Steps
 from symdeg.errors import ModelError
@@ -16,9 +15,10 @@ from symdeg.inference.posterior import Posterior
 from symdeg.inference.statistics import Statistics, Sums
 from symdeg.inference.statistics.gathered import readings_of
 from symdeg.inference.terms import Lives, Term
-from symdeg.models.accelerated import acceleration_factor
+from symdeg.models.accelerated import Conditions, acceleration_factor
 from symdeg.models.form import free_parameters
 from symdeg.models.process import Process, fitted_process
+from symdeg.models.scales.stress import Condition
 from symdeg.numeric import Array
 
 
@@ -126,14 +126,14 @@ class BaseFit:
             return ()
         return zero_variances(*search_on(self, self.steps).around(self.params), self.estimates.unbounded)
 
-    def acceleration_factor(self, stress: ArrayLike, use: float | None = None) -> Array:
+    def acceleration_factor(self, stress: Conditions, use: Condition | None = None) -> Array:
         """How many times faster the degradation is at one stress than at another.
 
         Parameters
         ----------
-        stress : float or array_like
-            The stresses of interest.
-        use : float, optional
+        stress : float, array_like or dict
+            The stresses of interest. Several stresses are given by their names.
+        use : float or dict, optional
             The stress to compare with. By default it is the lowest that was tested.
 
         Returns

@@ -1,6 +1,6 @@
 """`compare`: rank the models that suit the data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -8,16 +8,20 @@ import numpy as np
 from symdeg.data import Paths, Steps
 from symdeg.errors import DataError, ModelError, NotAvailableError, held_warnings
 from symdeg.inference import diagnostics
-from symdeg.inference.catalog import MODELS
+from symdeg.inference.catalog import MODELS, named
 from symdeg.inference.findings import Finding
 from symdeg.inference.fitting import failure_times, quiet_fit, require_paths
 from symdeg.inference.gauge import Gauge
 from symdeg.inference.likelihood.rounded import NEAR
+from symdeg.inference.linking import AMOUNT, effects_to_try, only_linked
 from symdeg.inference.result import Fit
 from symdeg.inference.table_lives import b10, is_slow
 from symdeg.inference.thresholds import DataThreshold
 from symdeg.models.process import Process
+from symdeg.models.scales.profiles import Use
+from symdeg.models.scales.stress import Links
 from symdeg.progress import progress as progress_line
+from symdeg.symbols import t
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +41,7 @@ _MOST_CELLS = 600  # for a model with a random rate, whose likelihood takes hund
 _MOST_FILTERED, _LONGEST_FILTERED = 1000, 100  # increments in all, and of one unit
 TOO_SLOW = "It is slow to fit to so many rounded readings. Name it to have it fitted."
 WORSE_CLOCK = "Simpler models fit worse on this clock than on the other. Name it to have it fitted."
+WORSE_EFFECT = "Simpler models fit worse with this effect of stress than with the other. Name it to have it fitted."
 
 
 class Candidate(NamedTuple):
@@ -55,7 +60,7 @@ class Candidate(NamedTuple):
 def _not_tried(name: str, steps: Steps, rounded: bool) -> str | None:
     """Why a model is left out unless it is named."""
     if not name.startswith(_FILTERED):
-        return TOO_SLOW if rounded and len(steps) > _MOST_ROUNDED and name in _SLOW else None
+        return TOO_SLOW if rounded and len(steps) > _MOST_ROUNDED and name.removesuffix(AMOUNT) in _SLOW else None
     if steps.dy.min() >= 0:
         return "The signal never dips, so it needs no measurement error. Name the model to have it fitted."
     if len(steps) > _MOST_FILTERED or np.diff(steps.offsets).max() > _LONGEST_FILTERED:
@@ -79,19 +84,22 @@ def ranked(
     criterion: str = "aic",
     progress: Callable[[str], object] = lambda name: None,
     screen: bool = False,
+    use: Use | None = None,
     **options: Any,
 ) -> tuple[list[Fit], dict[str, str]]:
     """The fits, best first, and why each other model was left out. Fits with a warning come after the rest.
 
     With `screen`, the quick models choose the clock on which the slower ones are fitted, and more are left out
-    for being slow.
+    for being slow. They always choose the effect of stress, among those that can give a life under the stress in `use`.
     """
     if criterion not in ("aic", "bic"):
         raise ModelError(f"There is no criterion {criterion!r}. Use 'aic' or 'bic'.")
     fits: list[Fit] = []
-    refused, default = {}, sorted(CANDIDATES, key=lambda name: screen and not _is_quick(name))
+    endings = effects_to_try(paths, options.get("link"), options.get("effect"), use)
+    names = [name + ending for ending in endings for name in CANDIDATES]
+    refused, default = {}, sorted(names, key=lambda name: (screen or len(endings) > 1) and not _is_quick(name))
     if paths.destructive:
-        default, screen = list(DESTRUCTIVE), False
+        default, screen = destructive_names(endings), False
     # Flat steps without dips are a gauge's rounding, and then every model must be of the rounded readings.
     options.setdefault("rounded", True if paths.steps.dy.min() == 0 and paths.resolution else None)
     for model in (
@@ -108,6 +116,9 @@ def ranked(
             continue
         if screen and not _is_quick(str(model)) and _is_on_worse_clock(str(model), fits):
             refused[str(model)] = WORSE_CLOCK
+            continue
+        if models is None and not _is_quick(str(model)) and _has_worse_effect(str(model), fits):
+            refused[str(model)] = WORSE_EFFECT
             continue
         progress(str(model))
         try:
@@ -129,6 +140,20 @@ def ranked(
     return fits, refused
 
 
+def destructive_names(endings: Iterable[str]) -> list[str]:
+    """A curve that is a power of time is the same model whichever effect stress has, and is tried with the first."""
+    first, *others = endings
+    return [
+        *(name + first for name in DESTRUCTIVE),
+        *(name + ending for ending in others for name in DESTRUCTIVE if not _is_power(name)),
+    ]
+
+
+def _is_power(name: str) -> bool:
+    curve = named(name).form.groups[0].path.curve()
+    return not (t * curve.diff(t) / curve).has(t)
+
+
 def _is_quick(name: str) -> bool:
     return not any(word in name for word in ("mixture", "frailty", "noise"))
 
@@ -136,10 +161,18 @@ def _is_quick(name: str) -> bool:
 def _is_on_worse_clock(name: str, fits: Sequence[Fit]) -> bool:
     """A power clock that adds nothing costs 2 in AIC. A linear one is given up only on strong evidence."""
     linear, power = (
-        min((fit.aic for fit in fits if _is_quick(fit.name) and fit.name.endswith("+power") == bends), default=np.nan)
+        min((fit.aic for fit in fits if _is_quick(fit.name) and ("+power" in fit.name) == bends), default=np.nan)
         for bends in (False, True)
     )
-    return power > linear + 1 if name.endswith("+power") else linear > power + 20
+    return power > linear + 1 if "+power" in name else linear > power + 20
+
+
+def _has_worse_effect(name: str, fits: Sequence[Fit]) -> bool:
+    own, other = (
+        min((fit.aic for fit in fits if _is_quick(fit.name) and fit.name.endswith(AMOUNT) == kind), default=np.nan)
+        for kind in (name.endswith(AMOUNT), not name.endswith(AMOUNT))
+    )
+    return own > other + 10
 
 
 def checked(fits: Sequence[Fit], threshold: DataThreshold | None, enough: int | None = None) -> list[Candidate]:
@@ -162,8 +195,9 @@ def compare(
     *,
     threshold: DataThreshold | None = None,
     criterion: str = "aic",
-    link: str | None = None,
-    stress: float | None = None,
+    link: Links | None = None,
+    stress: Use | None = None,
+    effect: Links | None = None,
     failures: object = None,
 ) -> "pd.DataFrame":
     """Fit several models and rank them, best first.
@@ -183,8 +217,11 @@ def compare(
         The information criterion to rank by.
     link : str or dict, optional
         For an accelerated test, how stress speeds up degradation, as in `fit`.
-    stress : float, optional
+    stress : float, dict or StressProfile, optional
         The stress in use, at which the B10 life of an accelerated test is given.
+    effect : {"time", "amount"} or dict, optional
+        Whether stress speeds up time or scales the amount of degradation. The default models are tried with both, and
+        a name that ends in "+amount" has the second.
     failures : DataFrame or path, optional
         Failure times at the threshold, which join each model's likelihood as in `fit`.
 
@@ -203,10 +240,18 @@ def compare(
     import pandas as pd
 
     require_paths(paths, "compare")
+    paths, link = only_linked(paths, link)
     lives = failure_times(failures, threshold, paths)
     with progress_line("Comparing the models") as stage:
         fits, refused = ranked(
-            paths, models, criterion, lambda name: stage(f"Fitting {name}"), link=link, failures=lives
+            paths,
+            models,
+            criterion,
+            lambda name: stage(f"Fitting {name}"),
+            use=stress,
+            link=link,
+            effect=effect,
+            failures=lives,
         )
         if threshold is not None and not is_slow(fits[0], threshold, stress):
             fits[0].lifetime(threshold, stress=stress)  # a bad threshold is an error, not a column of NaN

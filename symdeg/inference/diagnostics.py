@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from symdeg.data import Paths, Steps
-from symdeg.errors import ModelError, NotAvailableError
+from symdeg.errors import NotAvailableError
 from symdeg.inference import destructive_checks
 from symdeg.inference.base import BaseFit
 from symdeg.inference.differences import rates_differ
@@ -20,6 +20,7 @@ from symdeg.inference.replicates import Replicates
 from symdeg.inference.units import UnitPosteriors
 from symdeg.models.distribution import Law
 from symdeg.models.process import Process
+from symdeg.models.scales.exposure import stress_point
 from symdeg.numeric import Array
 from symdeg.numeric.normality import shapiro_wilk
 
@@ -150,12 +151,24 @@ def _each_stress(paths: Paths, replicates: Replicates, residuals: Callable[[], A
     return found if found.p_value < LEVEL else found._replace(detail="The model matches the readings at each stress.")
 
 
+def _severity(fit: BaseFit) -> tuple[Array, float, str]:
+    """A number for each step's condition, which way the fit says that degradation goes with it, and words for it."""
+    acceleration, paths = fit.model.form.acceleration, fit.readings
+    tested = stress_point(paths.steps.stress)
+    if acceleration is None:
+        return next(column for column in tested.values() if np.ptp(column) > 0), 0.0, "at a higher stress"
+    logs, (stress, *others) = acceleration.log_ratio(tested, acceleration.reference, fit.model.values), tested.values()
+    if others or acceleration.links[0].law in ("category", "typed"):
+        return logs + 0 * stress, 1.0, "under conditions that the links make harsher"
+    return stress, float(np.sign(logs[stress.argmax()] - logs[stress.argmin()])), "at a higher stress"
+
+
 def _stress_effect(fit: BaseFit) -> Outcome:
     """Whether the fit's stress acts the way that the units' degradation at a common time shows, without any model."""
     from scipy import stats
 
     paths, steps = fit.readings, fit.readings.steps
-    firsts, stress = steps.offsets[:-1], np.asarray(steps.stress)
+    firsts, (stress, sign, words) = steps.offsets[:-1], _severity(fit)
     # Each unit counts for as long as it stays at its first stress.
     steady = np.cumsum(stress != stress[firsts][steps.unit])
     steady = steady == steady[firsts][steps.unit]
@@ -165,16 +178,12 @@ def _stress_effect(fit: BaseFit) -> Outcome:
     if paths.n_units < 4 or np.ptp(stress[firsts]) == 0 or np.ptp(reached) == 0:
         raise NotAvailableError("It needs four units or more, which began at different stresses and differ.")
     r, p = stats.spearmanr(stress[firsts], reached)
-    try:
-        fitted = float(np.sign(fit.acceleration_factor(stress.max(), stress.min()) - 1))
-    except ModelError:  # the model ignores the stress
-        fitted = 0
     if p >= LEVEL:
         return Outcome(r, p, "The readings alone don't show which way the stress acts.")
-    seen = f"Units at a higher stress degrade {'faster' if r > 0 else 'more slowly'}"
-    if fitted == np.sign(r):
+    seen = f"Units {words} degrade {'faster' if r > 0 else 'more slowly'}"
+    if sign == np.sign(r):
         return Outcome(r, p, f"{seen}, as in the model.", allowed=True)
-    return Outcome(r, p, f"{seen}, but the model {'says the opposite' if fitted else 'ignores the stress'}.")
+    return Outcome(r, p, f"{seen}, but the model {'says the opposite' if sign else 'ignores the stress'}.")
 
 
 def reversed_stress(fit: BaseFit) -> list[str]:

@@ -22,6 +22,7 @@ from symdeg.inference.statistics.objective import SumsObjective
 from symdeg.inference.statistics.sums import Sums
 from symdeg.inference.terms import Term, Total
 from symdeg.models.model import Model
+from symdeg.models.scales.exposure import stress_point
 from symdeg.models.summary import MeanCurve, StepSummary
 from symdeg.numeric import Array
 from symdeg.numeric.newton import Function, Maximum, approach, curvature_axes, maximise, polish
@@ -95,8 +96,8 @@ class Search:
         self._horizon = {}
         if timing and isinstance(steps, Steps):  # sums are never fitted with a clock
             self._horizon["t"] = float(steps.end.max())
-            if steps.stress is not None:
-                self._horizon["stress"] = float(steps.stress.mean())
+            if form.acceleration is not None:
+                self._horizon |= {name: float(own.mean()) for name, own in stress_point(steps.stress).items()}
         self.starts = self._starts(summary)
         if summary.mean_curve is not None and summary.mean_curve.linearised is not None:
             self.starts += self._starts(replace(summary, mean_curve=summary.mean_curve.linearised))
@@ -112,6 +113,9 @@ class Search:
             )
             self._scales = np.maximum(self._scales, np.abs(shifted - start))
         self._scales = np.maximum(self._scales, [(summary.sizes or {}).get(symbol.name, 0.0) for symbol in free])
+        if form.acceleration is not None and isinstance(steps, Steps):  # a stress may well have no effect
+            sizes = form.acceleration.sizes(steps, self._known)
+            self._scales = np.maximum(self._scales, [sizes.get(symbol, 0.0) / 2 for symbol in free])
         self._summary = summary
         if summary.mean_curve is not None:
             self._scales = self._curve_scales(summary.mean_curve, summary.mean_curve.sizes)

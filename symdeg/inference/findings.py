@@ -8,6 +8,7 @@ import numpy as np
 
 from symdeg.data import Paths
 from symdeg.data.words import shown
+from symdeg.models.scales.exposure import stress_point
 from symdeg.numeric import Array
 
 LEVEL = 0.01
@@ -50,23 +51,30 @@ def worst(outcomes: Sequence[Outcome]) -> Outcome:
 
 
 def stress_varies(paths: Paths) -> bool:
-    return paths.steps.stress is not None and bool(np.ptp(paths.steps.stress) > 0)
+    return paths.steps.stress is not None and bool(np.ptp(paths.steps.stress, axis=0).any())
 
 
 def by_stress(paths: Paths, stress: Array) -> dict[str, np.ndarray]:
-    """The places of each stress, under words such as "celsius = 150". Many stresses are put into four ranges."""
-    levels, group = np.unique(stress, return_inverse=True)
-    if levels.size > _MOST_STRESSES:
-        group = np.searchsorted(np.quantile(stress, [0.25, 0.5, 0.75]), stress)
-    groups = {}
-    for places in (np.flatnonzero(group == k) for k in np.unique(group)):
-        ends = dict.fromkeys(f"{end:.10g}" for end in (stress[places].min(), stress[places].max()))
-        groups[f"{shown(paths.names['stress'])} = {' to '.join(ends)}"] = places
-    return groups
+    """The places of each condition, under words such as "celsius = 150, rh = 40". Many values are put into ranges."""
+    columns = dict(zip(paths.stress_names, stress_point(stress).values(), strict=True))
+    group, cuts = np.zeros(len(stress), int), [0.25, 0.5, 0.75] if len(columns) == 1 else [0.5]
+    for name, column in columns.items():
+        levels, own = np.unique(column, return_inverse=True)
+        if levels.size > _MOST_STRESSES and name not in paths.categories:
+            own = np.searchsorted(np.quantile(column, cuts), column)
+        group = np.unique(group * levels.size + own, return_inverse=True)[1]
+
+    def words(name: str, values: Array) -> str:
+        if name in paths.categories:
+            return f"{shown(name)} = {shown(paths.categories[name][int(values[0])])}"
+        return f"{shown(name)} = {' to '.join(dict.fromkeys(f'{end:.10g}' for end in (values.min(), values.max())))}"
+
+    groups = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+    return {", ".join(words(name, column[places]) for name, column in columns.items()): places for places in groups}
 
 
 def units_by_stress(paths: Paths) -> dict[str, np.ndarray]:
     """The units, by the stress at which they began. If that is the same for all, they are one group without a name."""
     steps = paths.steps
     first = np.zeros(paths.n_units) if steps.stress is None else steps.stress[steps.offsets[:-1]]
-    return by_stress(paths, first) if np.ptp(first) > 0 else {"": np.arange(paths.n_units)}
+    return by_stress(paths, first) if np.ptp(first, axis=0).any() else {"": np.arange(paths.n_units)}

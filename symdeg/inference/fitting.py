@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
 import sympy as sp
 
 from symdeg.data import Paths
@@ -13,6 +12,7 @@ from symdeg.inference.destructive import as_tested, from_start
 from symdeg.inference.diagnostics import reversed_stress
 from symdeg.inference.estimation import METHODS, Estimates, Search, maximum_likelihood, method_of_moments
 from symdeg.inference.gauge import Gauge
+from symdeg.inference.linking import AMOUNT, check_design, linked, only_linked, varying
 from symdeg.inference.matching.estimator import OPTIONS, transform_matching
 from symdeg.inference.matching.first_look import matched_look
 from symdeg.inference.matching.search import valid
@@ -21,9 +21,9 @@ from symdeg.inference.result import Fit
 from symdeg.inference.statistics import Statistics
 from symdeg.inference.statistics.gathered import check_fit
 from symdeg.inference.thresholds import DataThreshold
-from symdeg.models.accelerated import Accelerated, acceleration_of
 from symdeg.models.form import free_parameters
 from symdeg.models.process import Process, scaled_for
+from symdeg.models.scales.stress import Links
 from symdeg.progress import progress
 
 if TYPE_CHECKING:
@@ -49,7 +49,8 @@ def fit(
     method: str = "ml",
     *,
     fixed: Mapping[str, float] | None = None,
-    link: str | None = None,
+    link: Links | None = None,
+    effect: Links | None = None,
     rounded: bool | None = None,
     failures: object = None,
     threshold: DataThreshold | None = None,
@@ -61,8 +62,11 @@ def fit(
     takes the options `grid` and `weights`. "bayes" draws from the posterior. Its options are `prior`, a distribution
     for each parameter by name, and `rng`, `draws`, `chains`, `warmup` and `target_accept`.
 
-    `link` is "arrhenius", "power" or "exponential", for an accelerated test; the other parameters are then those at the
-    lowest tested stress. `rounded` says whether to treat the readings as rounded to the gauge's resolution. Left out,
+    `link` is for an accelerated test: one that `Accelerated` lists, or a dictionary with one for each stress. The
+    other parameters are then those at the lowest tested stresses. Stress speeds up time, unless `effect` is "amount",
+    by which it multiplies the degradation.
+
+    `rounded` says whether to treat the readings as rounded to the gauge's resolution. Left out,
     they are if the model degrades at every step and yet a step is flat.
 
     `failures` is a data frame or a file of lives to the `threshold`, with the columns time and failed, and perhaps
@@ -70,9 +74,11 @@ def fit(
     """
     if threshold is not None and failures is None:
         raise ModelError("A fit takes threshold= only with failures=. Give the threshold to fit.lifetime.")
+    if failures is not None and isinstance(paths, Paths):  # their table is read against the stresses that have a link
+        paths, link = only_linked(paths, link)
     lives = failure_times(failures, threshold, paths)
     with progress("Fitting the model"):
-        result = quiet_fit(paths, model, method, fixed, link, rounded, lives, **options)
+        result = quiet_fit(paths, model, method, fixed, link, rounded, lives, effect=effect, **options)
     for message in (*result.warnings, *reversed_stress(result)):
         warn(message, FitWarning)
     return result
@@ -92,9 +98,11 @@ def quiet_fit(
     model: str | Process,
     method: str = "ml",
     fixed: Mapping[str, float] | None = None,
-    link: str | None = None,
+    link: Links | None = None,
     rounded: bool | None = None,
     failures: "FailureTimes | None" = None,
+    *,
+    effect: Links | None = None,
     **options: Any,
 ) -> Fit:
     """The same, with the warnings only in the result."""
@@ -103,23 +111,33 @@ def quiet_fit(
         from symdeg.inference.bayes.estimator import sampling_with
 
         method, estimator, options = "ml", sampling_with(options), {}
+    name = model if isinstance(model, str) else None
+    if isinstance(model, str) and model.endswith(AMOUNT):
+        if link is None or effect not in (None, "amount"):
+            raise ModelError(f"In {model!r:.60} a stress scales the amount. Give link= (--link), and no other effect.")
+        model, effect = model.removesuffix(AMOUNT), "amount"
+    elif name is not None and effect == "amount":
+        name += AMOUNT
     if isinstance(paths, Statistics):
-        check_fit(paths, template(model, fixed), method, bool(link or rounded))
+        check_fit(paths, template(model, fixed), method, bool(link or effect or rounded))
     else:
         require_paths(paths, "fit")
     if method not in METHODS:
         raise ModelError(f"There is no method {method!r}. Use one of {', '.join(METHODS)}.")
     if unknown := options.keys() - (OPTIONS if method == "gmm" else ()):
         raise ModelError(f"method={method!r} takes no option {min(unknown)!r}. Leave it out.")
-    name = model if isinstance(model, str) else None
     if isinstance(paths, Statistics):
         process = template(model, fixed)
         free = _free(process, len(paths.sums), method)
         estimates = estimator(Search(process.form, paths.sums, process.values, free))
         return Fit(paths, process, estimates, name, label)
-    process = scaled_for(template(as_tested(_linked(paths, template(model), link, method), paths), fixed), paths)
+    paths, process, ignored = linked(paths, template(model), link, effect)
+    if process.form.acceleration is not None and method != "ml":
+        raise ModelError("An accelerated test is fitted by maximum likelihood. Use method='ml'.")
+    process = scaled_for(template(as_tested(process, paths), fixed), paths)
     form, held, free = process.form, process.values, _free(process, len(paths.steps), method)
     _check_suits(paths, process, free, method)
+    doubts = [*ignored, *_ignored_stress(paths, process), *check_design(paths, process, free)]
     steps, terms = (paths.steps, ()) if failures is None else (failures.checked(process, method), (failures,))
     gauge = _gauge(paths, process, rounded) if method == "ml" else None
     inverted = method == "ml" and bool(free) and form.likelihoods()[0].observation.doubt != 0
@@ -135,28 +153,15 @@ def quiet_fit(
         raise DataError(
             f"The best fit, {found}, is no valid process. Hold a parameter with fixed=, or change the model."
         )
-    cautions = [*form.warnings({**held, **estimates.values}), *_ignored_stress(paths, process)] if free else []
+    cautions = [*form.warnings({**held, **estimates.values}), *doubts] if free else []
     estimates = estimates._replace(warnings=(*estimates.warnings, *cautions))
     if failures is None:  # their distances to the threshold were taken from the start as it stands
         paths, process = from_start(paths, process, {**held, **estimates.values}.get("start"))
     return Fit(paths, process, estimates, name, label, gauge, failures)
 
 
-def _linked(paths: Paths, process: Process, link: str | None, method: str) -> Process:
-    if link is None and process.form.acceleration is None:
-        return process
-    if paths.stress is None:
-        raise DataError("A stress link needs the stress of each reading. Name its column with stress= (--stress).")
-    if method != "ml":
-        raise ModelError("An accelerated test is fitted by maximum likelihood. Use method='ml'.")
-    stress = np.asarray(paths.steps.stress)
-    linked = process if link is None else Accelerated(process, link, reference=float(stress.min()))
-    acceleration_of(linked).stresses(stress)
-    return linked
-
-
 def _ignored_stress(paths: Paths, process: Process) -> list[str]:
-    if paths.stress is None or process.form.acceleration or np.ptp(paths.stress) == 0:
+    if process.form.acceleration or not varying(paths):
         return []
     return ["The stress varies, but the model ignores it. Give link= (--link), or stress='none' if it is no stress."]
 
@@ -192,17 +197,13 @@ def _free(process: Process, steps: int, method: str) -> list[sp.Symbol]:
 
 
 def _check_suits(paths: Paths, process: Process, free: list[sp.Symbol], method: str) -> None:
-    steps, form = paths.steps, process.form
+    form = process.form
     if free and paths.n_units < 2 and form.units_differ():
         raise DataError("One unit can't show how units differ. Give more units, or fit 'gamma', 'ig' or 'wiener'.")
     if method == "ml" and paths.start_times.any() and form.likelihoods()[0].observation.curve is not None:
         raise DataError(
             "A curve gives the degradation since time 0, and some units start later. Give the level at time 0 with "
             "start= (--start), or count the times from each unit's first reading."
-        )
-    if form.acceleration and form.acceleration.coefficient.has(*free) and np.ptp(np.asarray(steps.stress)) == 0:
-        raise DataError(
-            "All readings are at one stress, so its effect can't be told. Add a stress, or hold it with fixed=."
         )
     if paths.destructive and method in ("moments", "gmm"):
         raise ModelError("A destructive test has no increments to match. Use method='ml'.")

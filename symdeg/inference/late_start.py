@@ -11,7 +11,7 @@ import sympy as sp
 
 from symdeg.data import Paths
 from symdeg.errors import NotAvailableError
-from symdeg.models.scales.exposure import STRESS
+from symdeg.models.scales.exposure import stress_point, stress_symbols
 from symdeg.numeric import Array
 from symdeg.numeric.logs import Estimate
 from symdeg.passage.averages import Enumerated
@@ -20,7 +20,7 @@ from symdeg.symbolic.compiling import Point
 from symdeg.symbols import t
 
 # No name in a model's text has a space.
-_AGE, _TESTED = sp.Symbol("start time", nonnegative=True), sp.Symbol("start stress", real=True)
+_AGE, _TESTED = sp.Symbol("start time", nonnegative=True), "start of "
 CURE = "Give the level at time 0 with start= (--start), or count the times from each unit's first reading."
 
 
@@ -33,7 +33,8 @@ class _Delayed(Wrapper):
 
     def __init__(self, inner: Route, elapsed: sp.Expr, units: Mapping[str, Array], undelayed: Route) -> None:
         super().__init__(Enumerated(Mapped(inner, {t: elapsed}), units))
-        self.start_times, self.start_stresses = units[_AGE.name], units.get(_TESTED.name)  # for `verify`
+        self.start_times = units[_AGE.name]  # these two are for `verify`
+        self.start_stresses = {name.removeprefix(_TESTED): units[name] for name in units if name.startswith(_TESTED)}
         self.undelayed = undelayed
 
     def log(self, quantity: Quantity, at: Point) -> Estimate:
@@ -45,9 +46,10 @@ def on_time_axis(route: Route, paths: Paths, wear: object, clock: sp.Expr = t, p
     if not starts_late(paths):
         return route
     units, age, undelayed = {_AGE.name: paths.start_times}, _AGE, route
-    if pace.has(STRESS) and paths.steps.stress is not None:  # the age that degrades a unit as much at the stress in use
-        units[_TESTED.name] = paths.steps.stress[paths.steps.offsets[:-1]]
-        age = _AGE * pace.xreplace({STRESS: _TESTED}) / pace
+    if pace != 1:  # the age that degrades a unit as much at the stress in use
+        tested = stress_point(paths.steps.stress)
+        units |= {_TESTED + name: column[paths.steps.offsets[:-1]] for name, column in tested.items()}
+        age *= pace.xreplace({s: sp.Symbol(_TESTED + s.name, real=True) for s in stress_symbols(len(tested))}) / pace
     if isinstance(wear, tuple) and any(np.ptp(column) > 0 for column in units.values()):
         if not isinstance(route, Enumerated):
             raise NotAvailableError(f"Simulation can't follow units that start at different times and levels. {CURE}")

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symdeg.data import Steps
 from symdeg.errors import DataError, held_warnings
-from symdeg.models.scales.exposure import STRESS, under_constant_stress
+from symdeg.models.scales.exposure import stress_point, under_constant_stress
 from symdeg.models.summary import MeanCurve
 from symdeg.numeric import Array
 from symdeg.symbolic.compiling import quick_gradient, take
@@ -28,7 +28,7 @@ def fit_mean_curve(
 ) -> MeanCurve:
     """Least squares from the best of many trials. The curve is on its clock, and the levels on its scale."""
     curve, names = under_constant_stress(curve), [symbol.name for symbol in free]
-    data = {"t": steps.end, STRESS.name: 0.0 * levels if steps.stress is None else steps.stress}
+    data = {"t": steps.end, **{name: own for name, own in stress_point(steps.stress).items() if name not in fixed}}
     chosen, wanted, weights = _averages(data, levels)
     some = {**fixed, **chosen}
     function, size = quick_gradient(curve, tuple(free)), float(np.sqrt(np.mean(levels**2)))
@@ -73,9 +73,11 @@ def fit_mean_curve(
 
 def _averages(data: Mapping[str, Array], levels: Array) -> tuple[dict[str, Array], Array, Array]:
     """Some of the times and stresses, the mean level at each, and weights whose squares add up to 1."""
-    _, firsts, owners, counts = np.unique(data[STRESS.name] + 1j * data["t"], True, True, True)
+    ranks = np.zeros(levels.size, int)
+    for name in sorted(data):  # the time is last
+        _, firsts, ranks, counts = np.unique(ranks + 1j * data[name], True, True, True)
     some = np.linspace(0, counts.size - 1, min(counts.size, _READINGS)).astype(int)
-    means = np.bincount(owners, levels) / counts
+    means = np.bincount(ranks, levels) / counts
     return take(data, firsts[some]), means[some], np.sqrt(counts[some] / counts[some].sum())
 
 

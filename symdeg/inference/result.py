@@ -9,7 +9,6 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import sympy as sp
 
 from symdeg.digits import with_error
 from symdeg.errors import ModelError
@@ -19,9 +18,10 @@ from symdeg.inference.destructive import refuse_following, with_moving_share
 from symdeg.inference.late_start import on_time_axis, starts_late
 from symdeg.inference.lifetime import FittedLifetime
 from symdeg.inference.thresholds import DataThreshold, wear_threshold
-from symdeg.models.accelerated import acceleration_of, at_stress
+from symdeg.models.accelerated import at_condition, schedule_of
 from symdeg.models.distribution import Law
 from symdeg.models.process import one_group
+from symdeg.models.scales.profiles import Use
 from symdeg.numeric import Random
 from symdeg.symbolic.compiling import compiled
 
@@ -85,7 +85,7 @@ class Fit(BaseFit):
         threshold: DataThreshold,
         method: str = "auto",
         *,
-        stress: float | None = None,
+        stress: Use | None = None,
         group: int | None = None,
         **options: Any,
     ) -> FittedLifetime:
@@ -98,8 +98,9 @@ class Fit(BaseFit):
             distribution of levels from `symdeg.laws`.
         method : str, default "auto"
             The numerical method, as in `Process.lifetime`.
-        stress : float, optional
-            The stress in use, which an accelerated test needs. The result's `notes` say how far it extrapolates.
+        stress : float, dict or StressProfile, optional
+            The stress in use, which an accelerated test needs. Several stresses are given by their names. The result's
+            `notes` say how far it extrapolates.
         group : int, optional
             In a mixture, the one group whose lifetime is wanted. The weakest is 0.
         **options
@@ -123,17 +124,17 @@ class Fit(BaseFit):
             if not isinstance(group, int | np.integer) or not 0 <= group < count:
                 raise ModelError(f"There is no group {group!r:.40} among {count}. Count a mixture's from 0.")
             model = one_group(model, group)
-        wear, pace = wear_threshold(self.paths, threshold), sp.S.One
-        if stress is not None:
-            acceleration = acceleration_of(self.model)
-            life, pace = at_stress(model, stress).lifetime(wear, method, **options), acceleration.factor().expr
-            life.notes += (acceleration.extrapolation(stress, np.asarray(self.readings.steps.stress), model.values),)
-        else:
-            life = model.lifetime(wear, method, **options)
+        wear, use = wear_threshold(self.paths, threshold), None if stress is None else schedule_of(self.model, stress)
+        life = (model if use is None else at_condition(model, use.first)).lifetime(wear, method, **options)
         life.route = with_moving_share(life.route, self.paths, model, threshold)
         if starts_late(self.paths):
-            life.route = on_time_axis(life.route, self.readings, wear, life.model.form.operational_time(), pace)
+            clock = life.model.form.operational_time()
+            life.route = on_time_axis(life.route, self.readings, wear, clock, model.form.pace)
             life.guess += float(self.readings.start_times.max())
+        if use is not None:
+            use.applied(life).notes += (
+                use.acceleration.extrapolation(use.conditions, self.readings.steps, model.values),
+            )
         return FittedLifetime(self, life, threshold)
 
     def conf_int(
@@ -290,6 +291,37 @@ class Fit(BaseFit):
             With the groups `posterior` and `sample_stats`.
         """
         return self._posterior().to_arviz()
+
+    def stress_tests(self) -> "pd.DataFrame":
+        """Test whether each stress of an accelerated test matters, by fitting the model again without it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each stress, with its `link` and `effect`, and the `statistic`, `df` and `p_value` of the
+            likelihood-ratio test. A small p-value says that the stress matters.
+        """
+        from symdeg.inference.stress_effects import stress_tests
+
+        return stress_tests(self)
+
+    def stress_rates(self, level: float = 0.9) -> "pd.DataFrame":
+        """Set each tested condition's own acceleration factor beside the one that the links give it.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each condition, with its stresses, the `fitted` factor over the reference, and its `own` with the
+            limits `low` and `high`. These are estimated with the model's other parameters held at the fit.
+        """
+        from symdeg.inference.stress_effects import stress_rates
+
+        return stress_rates(self, level)
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write the fit, with its model and its data, as JSON for `load`.

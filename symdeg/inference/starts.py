@@ -14,7 +14,7 @@ from symdeg.inference.likelihood.rows import on_clock, on_scale
 from symdeg.inference.mean_curve import fit_mean_curve
 from symdeg.inference.statistics.sums import Sums
 from symdeg.models.model import Model
-from symdeg.models.scales.exposure import STRESS, read_clock
+from symdeg.models.scales.exposure import read_clock, stress_point
 from symdeg.models.scatter import MEAN_START, STATED_START
 from symdeg.models.summary import StepSummary, Targets
 from symdeg.numeric import Array
@@ -37,14 +37,18 @@ def first_look(
         if not np.isfinite(levels).all():
             raise DataError("Some readings lie beyond the end of the level scale. Check its start and its direction.")
         steps = replace(steps, dy=rises, wear=levels)
-    timing = [symbol for symbol in free if clock.has(symbol)]
+    timing = [symbol for symbol in free if clock.has(symbol) or form.amount.has(symbol)]
+    stress = {} if form.acceleration is None else stress_point(steps.stress)
     if (curve := form.likelihoods()[0].observation.curve) is not None and not form.leading:
         timed = curve.xreplace({t: clock})
-        unknown = [s for s in sorted(timed.free_symbols - {t, STRESS}, key=str) if s.name not in known]
+        unknown = [s for s in sorted(timed.free_symbols - {t}, key=str) if s.name not in known | stress]
         mean = fit_mean_curve(timed, steps, steps.wear, known, unknown, form.groups[0].population.bound())
         known |= {symbol.name: mean.values[symbol.name] for symbol in timing}
     else:
-        known |= least_squares_clock(clock, steps, fixed, timing)
+        known |= least_squares_clock(clock * form.amount, steps, fixed, timing)
+    if form.amount != 1:
+        amounts = compiled(form.amount).one(known | stress)
+        steps = replace(steps, dy=steps.dy / amounts, wear=steps.wear / amounts)
     lengths = steps.dt if clock == t else on_clock(clock, steps, known)[0][0]
     fall = _deepest_fall(steps) if form.likelihoods()[0].observation.error else 0.0
     sizes = {symbol.name: float(np.std(steps.wear)) for symbol in form.measurement.start_shift.free_symbols}
@@ -77,7 +81,7 @@ def least_squares_clock(
             residuals = steps.wear - path * ((path @ steps.wear) / (path * path).sum(axis=1))[:, None]
             return np.nan_to_num((residuals**2).sum(axis=1), nan=np.inf)
 
-    for _ in range(1 if len(free) == 1 else 60 if precise else 4):
+    for _ in range(1 if len(free) == 1 else 60 if precise else max(4, 2 * len(free))):
         for symbol in sorted(free, key=lambda symbol: bool(symbol.is_positive)):
             if symbol.is_positive:
                 # An exponent has no unit. Anything else may be a rate or a time, in any unit.

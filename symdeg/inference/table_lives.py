@@ -9,15 +9,16 @@ from symdeg.errors import NotAvailableError, SymdegError, held_warnings
 from symdeg.inference.late_start import starts_late
 from symdeg.inference.result import Fit
 from symdeg.inference.thresholds import DataThreshold, wear_threshold
-from symdeg.models.accelerated import at_stress
+from symdeg.models.accelerated import at_condition, at_stress, schedule_of
 from symdeg.models.distribution import Law
+from symdeg.models.scales.profiles import StressProfile, Use
 
 _MOST_WORK = 2e9  # multiplications in a convolution
 _DRAWS = 300_000  # increments to simulate
 _UNITS = 200, 4000
 
 
-def b10(fit: Fit, threshold: DataThreshold, stress: float | None = None) -> float:
+def b10(fit: Fit, threshold: DataThreshold, stress: Use | None = None) -> float:
     """NaN if it can't be found, since one model's trouble must not hide the others."""
     with held_warnings() as held:
         try:
@@ -30,9 +31,9 @@ def b10(fit: Fit, threshold: DataThreshold, stress: float | None = None) -> floa
     return np.nan if held else life
 
 
-def is_slow(fit: Fit, threshold: DataThreshold, stress: float | None = None) -> bool:
+def is_slow(fit: Fit, threshold: DataThreshold, stress: Use | None = None) -> bool:
     """Whether the lifetime must be built up one inspection at a time, and that is a great deal of work."""
-    model = at_stress(fit.model, stress)
+    model = fit.model if stress is None else at_condition(fit.model, schedule_of(fit.model, stress).first)
     if "convolution" not in model.form.methods:
         return False
     if isinstance(wear := wear_threshold(fit.paths, threshold), Law):
@@ -45,8 +46,10 @@ def is_slow(fit: Fit, threshold: DataThreshold, stress: float | None = None) -> 
     return route.work * np.unique(wear).size > _MOST_WORK
 
 
-def _simulated(fit: Fit, threshold: DataThreshold, stress: float | None) -> float:
+def _simulated(fit: Fit, threshold: DataThreshold, stress: Use | None) -> float:
     """To three digits, from a fixed number of increments."""
+    if isinstance(stress, StressProfile):
+        return np.nan
     model, wear, step = (
         at_stress(fit.model, stress),
         wear_threshold(fit.paths, threshold),

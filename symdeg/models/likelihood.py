@@ -98,6 +98,8 @@ class UnitLikelihood:
     """One at most."""
     closed: bool = True
     outer: Effects = ()
+    stresses: tuple[sp.Symbol, ...] = ()
+    """Those that the terms take from the data, as they do the variables of a step."""
 
     @property
     def effects(self) -> Effects:
@@ -163,9 +165,11 @@ def _without(effects: Effects, symbol: sp.Symbol) -> Effects:
     return tuple(effect for effect in effects if effect[0] != symbol)
 
 
-def summed(groups: Sequence[tuple[Observation, sp.Expr]], scale: sp.Expr = x) -> list[UnitLikelihood]:
+def summed(
+    groups: Sequence[tuple[Observation, sp.Expr]], scale: sp.Expr = x, stresses: tuple[sp.Symbol, ...] = ()
+) -> list[UnitLikelihood]:
     """The likelihood of each group, from its observation and its clock. Groups that need the same sum share it."""
-    parts = [rules.separate(observation.density.expr, *DATA) for observation, _ in groups]
+    parts = [rules.separate(observation.density.expr, *DATA, *stresses) for observation, _ in groups]
     contexts = [(clock, observation.covariance, observation.curve) for observation, clock in groups]
     keys = {(contexts.index(context), term) for part, context in zip(parts, contexts, strict=True) for term in part}
     ordered = sorted(keys, key=lambda key: (key[0], sp.default_sort_key(key[1])))
@@ -187,7 +191,11 @@ def summed(groups: Sequence[tuple[Observation, sp.Expr]], scale: sp.Expr = x) ->
                 "the log density of one increment", density.expr, quantity=partial(_of_one_step, tuple(own.items()))
             )
         )
-        found.append(UnitLikelihood(observation, clock, scale, tuple(own), tuple(own.values()), total, derivation))
+        found.append(
+            UnitLikelihood(
+                observation, clock, scale, tuple(own), tuple(own.values()), total, derivation, stresses=stresses
+            )
+        )
     return found
 
 

@@ -11,6 +11,7 @@ import sympy as sp
 from symdeg.data import Steps
 from symdeg.errors import ModelError, NotAvailableError
 from symdeg.models import derivations, extremes, mixing
+from symdeg.models.amounts import ScaledLevel, on_scaled_level, scaled_path
 from symdeg.models.derivations import Recipes
 from symdeg.models.form import Form, Parameter, forms, parameters, show
 from symdeg.models.group import Group
@@ -22,6 +23,7 @@ from symdeg.models.likelihood import UnitLikelihood, summed
 from symdeg.models.measurement import Measurement, NormalError
 from symdeg.models.paths.curve import CurvePath
 from symdeg.models.paths.levy import LevyPath
+from symdeg.models.scales.exposure import stress_point
 from symdeg.models.scales.level import LevelScale
 from symdeg.models.scales.stress import Acceleration
 from symdeg.models.scores import unit_score
@@ -129,12 +131,30 @@ class Model(Form):
         return replace(self, groups=(self.groups[group],), leading=())
 
     def at_reference(self) -> "Model":
-        return replace(self, acceleration=None)
+        """The model that the steps of `timed` follow: no stress is left but those that scale the amount."""
+        return replace(self, acceleration=None if self.amount == 1 else self.acceleration.untimed())  # type: ignore[union-attr]
+
+    @property
+    def pace(self) -> sp.Expr:
+        """How many times faster time runs than at the reference stress."""
+        return sp.S.One if self.acceleration is None else self.acceleration.pace
+
+    @property
+    def amount(self) -> sp.Expr:
+        """How many times the degradation is that at the reference stress."""
+        return sp.S.One if self.acceleration is None else self.acceleration.amount
+
+    def at_amount(self) -> "Model":
+        """The model of units that share the stresses which scale the amount. Those are then parameters."""
+        if self.acceleration is None or self.amount == 1:
+            return self
+        scale, measurement = ScaledLevel(self.scale, self.amount), on_scaled_level(self.measurement, self.amount)
+        return replace(self, scale=scale, measurement=measurement, acceleration=self.acceleration.unscaled())
 
     def at_stress(self) -> "Model":
         """The model under a constant stress, which is then one more parameter."""
-        factor = sp.S.One if self.acceleration is None else self.acceleration.factor().expr
-        return replace(self.at_reference(), groups=tuple(group.faster(factor) for group in self.groups))
+        groups = tuple(group.faster(self.pace) for group in self.groups)
+        return replace(self.at_amount(), groups=groups, acceleration=None)
 
     def constructor(self) -> str:
         """The name of the public class that builds it."""
@@ -209,6 +229,12 @@ class Model(Form):
             return self.groups[0].walk(values, units, rng)
         return mixing.walk(self.groups, np.array(compiled(*self.weights)(values)), values, units, rng)
 
+    def rises(self, design: Steps, values: Point, rng: np.random.Generator) -> Array:
+        """The true increments of new units, at the design's times and stresses."""
+        timed = self.timed(design, values)
+        rise, _ = self.walk(values, design.offsets.size - 1, rng)(timed.begin, timed.end, design.unit)
+        return rise * compiled(self.amount).one({**values, **stress_point(design.stress)})
+
     def observe(
         self,
         levels: Array,
@@ -259,7 +285,9 @@ class Model(Form):
         """That of a unit of each group."""
         self.scale.require_likelihood()
         merged = [group.merged() for group in self.groups]
-        seen = [(self.measurement.observation(g.path), self.operational_time(k)) for k, g in enumerate(merged)]
+        paths = [scaled_path(group.path, self.amount) for group in merged]
+        seen = [(self.measurement.observation(path), self.operational_time(k)) for k, path in enumerate(paths)]
+        stresses = () if self.acceleration is None or self.amount == 1 else tuple(self.acceleration.symbols)
         if any(own.doubt != 0 and (self.leading or own.error) for own, _ in seen):
             raise NotAvailableError(
                 "A process with no density in closed form has no likelihood in a mixture, or with measurement error. "
@@ -267,7 +295,7 @@ class Model(Form):
             )
         return tuple(
             own.averaged(g.population.effects)
-            for own, g in zip(summed(seen, self.scale.to_path()), merged, strict=True)
+            for own, g in zip(summed(seen, self.scale.to_path(), stresses), merged, strict=True)
         )
 
     @cached
@@ -277,7 +305,7 @@ class Model(Form):
 
     def plain(self) -> "Model":
         """The model on the path's scale and at the reference stress."""
-        return replace(self.at_reference(), scale=LevelScale())
+        return replace(self, acceleration=None, scale=LevelScale())
 
     def units(self) -> Units:
         merged = tuple(group.merged() for group in self.groups)
@@ -308,7 +336,11 @@ class Model(Form):
             recipes |= extremes.tail_recipes(self._path_tails)
         if not self.leading:
             recipes |= first.path.extreme_recipes(first)
-        recipes = self.measurement.amend(self.scale.amend(recipes), first)
+        gauged = first
+        if self.acceleration is not None and self.amount != 1:
+            recipes = self.acceleration.amend_amount(recipes)
+            gauged = replace(first.merged(), path=scaled_path(first.merged().path, self.amount))
+        recipes = self.measurement.amend(self.scale.amend(recipes), gauged)
         if self.acceleration is not None:
             recipes = self.acceleration.amend(recipes)
         return recipes | {name: recipe for name, recipe in self._likelihood_recipes().items() if name not in recipes}

@@ -134,7 +134,8 @@ class Process(Parameterised):
             guess,
             self,
             threshold,
-            form.notes(values, route.name) + form.measurement.notes(typical),
+            form.notes(values, route.name)
+            + form.measurement.notes({**typical, "x": form.distance(level.typical, values)}),
         )
 
     def _threshold(self, given: ThresholdInput) -> Threshold:

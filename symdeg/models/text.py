@@ -121,11 +121,11 @@ def _split(text: str, mark: str) -> list[str]:
     masked = re.sub(r"(?<=[0-9.][eE])\+(?=[0-9])", "_", masked)
     pieces, opened, start = [], [], 0
     for place, character in enumerate(masked):
-        if character in "([":
-            opened.append({"(": ")", "[": "]"}[character])
-        elif character in "'\"" or (character in ")]" and opened[-1:] != [character]):
+        if character in "([{":
+            opened.append({"(": ")", "[": "]", "{": "}"}[character])
+        elif character in "'\"" or (character in ")]}" and opened[-1:] != [character]):
             raise ModelError(f"Can't read {text!r:.80}: {character} has no partner. Match the brackets and quotes.")
-        elif character in ")]":
+        elif character in ")]}":
             opened.pop()
         elif character == mark and not opened:
             pieces.append(text[start:place].strip())
@@ -221,6 +221,11 @@ def _value(text: str) -> Any:
         return _WORDS[text]
     if text[:1] + text[-1:] == "[]" and _balanced(text[1:-1]):
         return _arguments(text[1:-1], _value)[0]
+    if text[:1] + text[-1:] == "{}" and _balanced(text[1:-1]):
+        pairs = [_split(piece, ":") for piece in _split(text[1:-1], ",") if piece]
+        if any(len(pair) != 2 for pair in pairs):
+            raise ModelError(f"Can't read {text!r:.80}. Write it like {{'celsius': 25, 'rh': 50}}.")
+        return {key.strip("'\""): _value(value) for key, value in pairs}
     inverse = re.match(r"1\s*/\s*", text)
     call = _CALL.fullmatch(text[inverse.end() :] if inverse else text)
     if call and call[2] is not None and _balanced(call[2]) and (call[1] != "gamma" or re.search("[,=]", call[2])):

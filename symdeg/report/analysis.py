@@ -20,9 +20,12 @@ from symdeg.inference.empirical.process import EmpiricalProcess
 from symdeg.inference.findings import Finding, Outcome, not_run, stress_varies
 from symdeg.inference.fitting import quiet_fit
 from symdeg.inference.intervals.methods import OPTIONS
+from symdeg.inference.linking import only_linked
 from symdeg.inference.result import Fit
 from symdeg.inference.table_lives import b10, is_slow
 from symdeg.models.process import Process
+from symdeg.models.scales.profiles import Use
+from symdeg.models.scales.stress import Links
 from symdeg.passage.lifetime import Lifetime
 from symdeg.report.document import collecting, estimate, limits, number
 
@@ -36,12 +39,13 @@ class Question:
     threshold: Any
     model: str | Process | None = None
     method: str = "ml"
-    link: str | None = None
-    use_stress: float | None = None
+    link: Links | None = None
+    use_stress: Use | None = None
     level: float = 0.9
     interval: str = "auto"
     seed: int = 0
     time_unit: str = ""
+    effect: Links | None = None
 
 
 @dataclass
@@ -97,6 +101,8 @@ def analyze(question: Question, progress: Callable[[str], Any] = lambda stage: N
     _check(question)
     warnings: list[str] = []
     with collecting(warnings):
+        paths, link = only_linked(question.paths, question.link)
+        question = replace(question, paths=paths, link=link)
         if question.model is None:
             question = replace(question, paths=on_best_scale(question.paths, question.threshold, question.link))
         analysis = _empirical(question) if question.model == "empirical" else _parametric(question, progress)
@@ -116,13 +122,12 @@ def analyze(question: Question, progress: Callable[[str], Any] = lambda stage: N
 
 
 def _check(question: Question) -> None:
-    stress = question.paths.stress
     if not 0 < question.level < 1:
         raise ModelError(f"The level is {question.level:g}. Give one between 0 and 1, such as 0.9.")
-    if question.link is None and stress is not None and np.ptp(stress) > 0:
+    if question.link is None and stress_varies(question.paths):
         raise DataError(
             f"The readings were taken at several values of {question.paths.names['stress']!r}. Give --link arrhenius, "
-            "power or exponential and the --use-stress, or --stress none if that column is no stress."
+            "power or another for each, and the --use-stress, or --stress none if that column is no stress."
         )
     if (question.link is None) != (question.use_stress is None):
         raise ModelError(
@@ -169,7 +174,7 @@ def _parametric(question: Question, progress: Callable[[str], Any]) -> Results:
         candidates, left_out = _candidates(question, progress)
         fit, findings = next((c for c in candidates if not is_slow(c.fit, threshold, stress)), candidates[0])
     else:
-        fit = quiet_fit(paths, question.model, question.method, link=question.link)
+        fit = quiet_fit(paths, question.model, question.method, link=question.link, effect=question.effect)
         progress("Checking the fit")
         findings = diagnostics.findings(fit, threshold)
     analysis = Results(question, fit, fit.lifetime(threshold, stress=stress, rng=question.seed), findings=findings)
@@ -195,7 +200,12 @@ def _pool(analysis: Results, progress: Callable[[str], Any]) -> None:
     question = analysis.question
     try:
         pooled = forecast.analyze(
-            question.paths, question.threshold, link=question.link, stress=question.use_stress, progress=progress
+            question.paths,
+            question.threshold,
+            link=question.link,
+            stress=question.use_stress,
+            effect=question.effect,
+            progress=progress,
         )
         life = pooled.lifetime
     except (DataError, NotAvailableError) as reason:
@@ -219,7 +229,9 @@ def _backtest(analysis: Results) -> None:
     if analysis.pooled is not None:
         analysis.backtest = analysis.pooled.tested
     elif fit is not None and fit.method == "ml" and (question.link is None) != stress_varies(question.paths):
-        analysis.backtest = tested(question.paths, question.threshold, question.model or fit.name, link=question.link)
+        analysis.backtest = tested(
+            question.paths, question.threshold, question.model or fit.name, link=question.link, effect=question.effect
+        )
     if analysis.backtest is not None and analysis.backtest.misses_early:
         analysis.warnings.append(
             "In the backtest, too many units reached the level before their forecast, so the life may be too long too."
@@ -229,7 +241,12 @@ def _backtest(analysis: Results) -> None:
 def _candidates(question: Question, progress: Callable[[str], Any]) -> tuple[list[Candidate], dict[str, str]]:
     """The best fits with their checks, and why each model that doesn't compete was left out."""
     fits, left_out = comparison.ranked(
-        question.paths, link=question.link, screen=True, progress=lambda name: progress(f"Fitting {name}")
+        question.paths,
+        link=question.link,
+        effect=question.effect,
+        use=question.use_stress,
+        screen=True,
+        progress=lambda name: progress(f"Fitting {name}"),
     )
     progress("Checking the fits")
     sound = [fit for fit in fits if not fit.warnings]

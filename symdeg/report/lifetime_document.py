@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdeg.data.words import quoted, shown
-from symdeg.inference.comparison import TOO_SLOW, WORSE_CLOCK
+from symdeg.data.words import quoted
+from symdeg.inference.comparison import TOO_SLOW, WORSE_CLOCK, WORSE_EFFECT
 from symdeg.inference.diagnostics import contradictions
 from symdeg.inference.findings import units_by_stress
 from symdeg.inference.result import Fit
-from symdeg.models.accelerated import Accelerated
 from symdeg.models.distribution import Law
 from symdeg.models.process import derive
 from symdeg.report import plots
@@ -29,6 +28,7 @@ from symdeg.report.document import (
     time_unit,
 )
 from symdeg.report.pool_sections import backtest_record, backtest_section, pool_record, pool_section
+from symdeg.report.stress_sections import acceleration_record, factor_words, stress_section, use_words
 from symdeg.symbolic.formula import Formula
 
 _FAMILIES = {
@@ -47,9 +47,11 @@ _FEATURES = {
     "-noise": "Each reading has an error.",
     "-scale": "The degradation adds up on a power of the signal, or on its logarithm.",
     "+power+": "The mean degradation grows as a power of time.",
+    "+amount": "Stress scales the amount of degradation, and not time.",
 }
 _FORMULAS = {
     "acceleration_factor": "The acceleration factor",
+    "amount_factor": "The factor by which stress scales the degradation",
     "lifetime_cdf": "The share of units that fail by time t, at a degradation x",
     "laplace_exponent": "The Laplace exponent",
     "frailty_moment": "The average over the frailty, for n increments with a total hazard w",
@@ -63,9 +65,7 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
     times = {
         key: analysis.time(value) + (unit if np.isfinite(value) else "") for key, value in analysis.estimates.items()
     }
-    where = (
-        "" if question.use_stress is None else f" at {shown(question.paths.names['stress'])} = {question.use_stress:g}"
-    )
+    where = use_words(fit, question.use_stress)
     threshold = threshold_words(question.threshold, question.paths)
     answer = [f"One unit in ten is expected to reach {threshold} by {times['b10']}{where}: that is the B10 life."]
     figures = [("B10 life", times["b10"])]
@@ -97,6 +97,10 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
         _model(analysis),
         *_ranking(analysis),
     ]
+    tests: list[dict[str, Any]] = []
+    if fit is not None and question.use_stress is not None:
+        section, tests = stress_section(fit, question.use_stress)
+        sections.append(section)
     if fit is not None:
         words = f"These were derived from the definition of {fit.name}, and its numbers were computed from them."
         sections.append(Section("Formulas", [words], formulas=partial(_formulas, fit), brief=False))
@@ -105,6 +109,7 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
         Section("Data", [repr(question.paths)[8:-1] + ".", *([credit] if credit else []), *question.paths.notes]),
     ]
     record = {"answer": " ".join(answer), **_record(analysis), "observed_failures": observed}
+    record |= {"stress_tests": tests} if tests else {}
     return Document(f"Lifetime from {name}", answer, figures, sections, record, list(analysis.warnings))
 
 
@@ -160,7 +165,7 @@ def _plots(analysis: Results) -> list[Plot]:
         ),
         Plot(
             "The share of units that have failed"
-            + ("" if question.use_stress is None else f" at a stress of {question.use_stress:g}")
+            + use_words(fit, question.use_stress)
             + (f", with its {100 * question.level:g}% interval" if analysis.intervals else "")
             + ".",
             lambda ax: plots.lifetime(analysis.life, ax, level=question.level, method=method, rng=question.seed),
@@ -203,14 +208,8 @@ def _model(analysis: Results) -> Section:
         paragraphs.append(
             f"Some increments are 0, so the readings are treated as rounded to {fit.readings.resolution:g}."
         )
-    if isinstance(fit.model, Accelerated):
-        tested = np.unique(np.asarray(fit.readings.steps.stress))
-        tested = tested if tested.size <= 6 else tested[[0, -1]]
-        factors = ", ".join(f"{number(fit.acceleration_factor(s, question.use_stress), 3)} at {s:g}" for s in tested)
-        energy = " The activation energy is in eV." if question.link == "arrhenius" else ""
-        paragraphs.append(
-            f"The parameters hold at {tested[0]:g}. The acceleration factor over use is {factors}.{energy}"
-        )
+    if question.use_stress is not None:
+        paragraphs.append(factor_words(fit, question.use_stress))
     if np.isfinite(fit.loglik):
         paragraphs.append(
             f"Log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f} (sample size "
@@ -252,8 +251,11 @@ def _ranking(analysis: Results) -> list[Section]:
         paragraphs.append(f"Left out for an estimate on a boundary, or for not converging: {', '.join(boundary)}.")
     if slow := [name for name, reason in analysis.left_out.items() if reason == TOO_SLOW]:
         paragraphs.append(f"Too slow on so many rounded readings, unless named with --model: {', '.join(slow)}.")
-    if screened := [name for name, reason in analysis.left_out.items() if reason == WORSE_CLOCK]:
-        paragraphs.append(f"{len(screened)} slower models were not fitted, as simpler ones fit worse on their clock.")
+    if screened := [name for name, reason in analysis.left_out.items() if reason in (WORSE_CLOCK, WORSE_EFFECT)]:
+        kind = "" if analysis.question.link is None else ", or with their effect of stress"
+        paragraphs.append(
+            f"{len(screened)} slower models were not fitted, as simpler ones fit worse on their clock{kind}."
+        )
     if refused := [reason for name, reason in analysis.left_out.items() if name not in boundary + slow + screened]:
         paragraphs.append(f"{len(refused)} models don't suit these data. The first says: {refused[0]}")
     return [Section("Models compared", paragraphs, Table(header, rows))]
@@ -320,13 +322,6 @@ def _record(analysis: Results) -> dict[str, Any]:
         "notes": [*question.paths.notes, *(fit.notes if fit else ()), *analysis.life.notes],
     }
     if fit is not None and question.use_stress is not None:
-        tested = np.unique(np.asarray(fit.readings.steps.stress))
         answering = fit if analysis.pooled is None else analysis.pooled.pool.members[0].fit
-        factors = answering.acceleration_factor(tested, question.use_stress)
-        record["acceleration"] = {
-            "link": question.link,
-            "use_stress": question.use_stress,
-            "stress": tested,
-            "factor": factors,
-        }
+        record["acceleration"] = acceleration_record(answering, question.use_stress)
     return record

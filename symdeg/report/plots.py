@@ -14,25 +14,41 @@ from symdeg.errors import ModelError, NotAvailableError, SymdegError, held_warni
 from symdeg.forecast.lifetimes import PooledLifetime
 from symdeg.inference import diagnostics
 from symdeg.inference.empirical.lifetime import EmpiricalLifetime
+from symdeg.inference.findings import stress_varies, units_by_stress
 from symdeg.inference.intervals import pivots
 from symdeg.inference.lifetime import FittedLifetime
 from symdeg.inference.remaining import RemainingLife
 from symdeg.inference.result import Fit
 from symdeg.inference.thresholds import DataThreshold
+from symdeg.models.accelerated import acceleration_of, schedule_of
 from symdeg.models.form import is_number
 from symdeg.models.process import Process, check_confidence
+from symdeg.models.scales.exposure import stress_point
+from symdeg.models.scales.profiles import Use
 from symdeg.numeric import Array, Random
 from symdeg.passage.lifetime import Lifetime
 from symdeg.report import specimens
+from symdeg.symbolic.compiling import compiled, take
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-__all__ = ["backtest", "budget", "burn_in", "fleet", "lifetime", "maintenance", "paths", "residuals", "route_errors"]
+__all__ = [
+    "backtest",
+    "budget",
+    "burn_in",
+    "fleet",
+    "lifetime",
+    "link",
+    "maintenance",
+    "paths",
+    "residuals",
+    "route_errors",
+]
 
 _BLUE, _RED, _GREY = "#1f5fa8", "#b3261e", "#555555"
-_STRESSES = ("#1f5fa8", "#2e8b6f", "#d98200", "#8a4fb0", "#7a5c3e", "#c2578f")
+_STRESSES = ("#1f5fa8", "#2e8b6f", "#d98200", "#8a4fb0", "#7a5c3e", "#c2578f", "#17a2b8", "#8c9a1b", "#333333")
 _MAX_UNITS, _MAX_POINTS = 300, 5000
 
 
@@ -70,6 +86,7 @@ def _band(fit: Fit, unit: int, level: float) -> tuple[Array, Array]:
     own = slice(*steps.offsets[unit : unit + 2])
     units = int(np.clip(1e5 / (own.stop - own.start), 200, 4000))
     rise, _ = form.walk(values, units, rng)(steps.begin[own, None], steps.end[own, None], np.arange(units))
+    rise = rise * compiled(form.amount).one(values | take(stress_point(steps.stress), own.start))
     wear = np.vstack([np.zeros(units), form.observe(np.cumsum(rise, axis=0), values, rng)])
     levels = data.to_level(wear, rng.choice(data.starts, units))
     times = np.concatenate([data.steps.begin[own][:1], data.steps.end[own]])
@@ -101,26 +118,24 @@ def paths(
     data = source.readings if isinstance(source, Fit) else source
     ax, steps = _axes(ax, data.names["time"], data.names["value"]), data.steps
     firsts, lasts = steps.offsets[:-1], steps.offsets[1:] - 1
-    stresses, group = np.unique(
-        np.zeros(data.n_units) if steps.stress is None else steps.stress[firsts], return_inverse=True
-    )
-    for k, stress in enumerate(stresses):
-        colour, members = _STRESSES[k % len(_STRESSES)], np.flatnonzero(group == k)
-        label = f"{shown(data.names['stress'])} {stress:g}" if 1 < stresses.size <= len(_STRESSES) else "units"
+    stresses = units_by_stress(data)
+    for k, (name, members) in enumerate(stresses.items()):
+        colour = _STRESSES[k % len(_STRESSES)]
+        label = name.replace(" = ", " ") if 1 < len(stresses) <= len(_STRESSES) else "units"
         if data.destructive:
             specimens.draw_points(ax, data, members, colour, label.lstrip("_") if k == 0 or label != "units" else None)
         for unit in [] if data.destructive else members[:: 1 + data.n_units // _MAX_UNITS]:
             own = np.arange(firsts[unit], lasts[unit] + 1)[:: 1 + (lasts[unit] - firsts[unit]) // 500]
             levels = data.to_level(np.append(0, steps.wear[own]), data.starts[unit])
             named = unit == members[0] and (k == 0 or label != "units")
-            style: dict[str, Any] = {"color": _GREY if stresses.size == 1 else colour, "linewidth": 0.8, "alpha": 0.75}
+            style: dict[str, Any] = {"color": _GREY if len(stresses) == 1 else colour, "linewidth": 0.8, "alpha": 0.75}
             ax.plot(
                 np.append(steps.begin[own[0]], steps.end[own]),
                 levels,
                 label=label.lstrip("_") if named else None,  # a legend leaves out what begins with _
                 **style,
             )
-        if isinstance(source, Fit) and stresses.size <= len(_STRESSES):
+        if isinstance(source, Fit) and len(stresses) <= len(_STRESSES):
             times, (low, middle, high) = (specimens.band if data.destructive else _band)(
                 source, members[np.argmax(steps.end[lasts[members]])], level
             )
@@ -131,7 +146,7 @@ def paths(
                 color=colour,
                 alpha=0.16,
                 linewidth=0,
-                label=f"model, central {100 * level:g}%" if k == stresses.size - 1 else None,
+                label=f"model, central {100 * level:g}%" if k == len(stresses) - 1 else None,
             )
             ax.plot(times, middle, color=colour, linewidth=1.8)
     if isinstance(threshold, str | Real):
@@ -187,7 +202,7 @@ def lifetime(
                 linewidth=0,
                 label=f"{100 * level:g}% interval",
             )
-    observed = data is not None and not data.destructive and (data.stress is None or np.ptp(data.stress) == 0)
+    observed = data is not None and not data.destructive and not stress_varies(data)
     if data is not None and observed and isinstance(life.threshold, str | Real) and not isinstance(life, RemainingLife):
         _observed(ax, *data.crossings(cast(float, life.threshold)))
     if times.size and times[-1] > 30 * times[0] > 0:
@@ -327,6 +342,62 @@ def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
         markersize=4,
     )
     return ax
+
+
+def link(
+    fit: Fit,
+    stress: str | None = None,
+    ax: "Axes | None" = None,
+    *,
+    use: Use | None = None,
+    rates: "pd.DataFrame | None" = None,
+) -> "Axes":
+    """Plot the fitted link of one stress, with each tested condition's own rate and its confidence interval.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit to an accelerated test.
+    stress : str, optional
+        The name of the stress. By default it is the first. The others are taken to their reference values.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on.
+    use : float, dict or StressProfile, optional
+        The stress in use, to which the link is extended.
+    rates : DataFrame, optional
+        The table of `fit.stress_rates`, if you have it already or want another level than 90%.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _require(fit, Fit, "a fit")
+    acceleration, values = acceleration_of(fit.model), fit.model.values
+    chosen = [pair for pair in acceleration.symbols.items() if stress in (None, pair[1].name)]
+    if not chosen:
+        raise ModelError(f"There is no stress {stress!r:.60} in this fit. It has {', '.join(acceleration.names)}.")
+    (symbol, own), rates = chosen[0], fit.stress_rates() if rates is None else rates
+    ax = _axes(ax, own.name, f"{'rate' if own.effect == 'time' else 'amount'}, over that at the reference")
+
+    def factor(levels: Array) -> Array:
+        return np.exp(compiled(own.log_factor()).one({**values, "x": levels}))
+
+    tested = own.read(rates.iloc[:, acceleration.names.index(own.name)], "The stress")
+    used = np.unique([] if use is None else schedule_of(fit.model, use).conditions[symbol.name])
+    middle, low, high = factor(tested) * (rates.iloc[:, -3:].to_numpy().T / rates.iloc[:, -4].to_numpy())
+    if own.labels:
+        ax.plot(tested, factor(tested), "_", color=_BLUE, markersize=30, markeredgewidth=1.8, label="fitted")
+        ax.set_xticks(range(len(own.labels)), [shown(label) for label in own.labels], parse_math=False, usetex=False)
+        ax.set_xlim(-0.5, len(own.labels) - 0.5)
+    else:
+        levels = np.linspace(min(*tested, *used), max(*tested, *used), 100)
+        ax.plot(levels, factor(levels), color=_BLUE, linewidth=1.8, label=f"fitted {own.law} link")
+    ax.vlines(tested, np.maximum(low, middle / 1e3), np.minimum(high, middle * 1e3), color=_GREY, linewidth=1)
+    ax.plot(tested, middle, "o", color=_GREY, markersize=4, label="each condition's own")
+    if used.size:
+        ax.plot(used, factor(used), "s", color=_RED, markersize=5, label="in use")
+    ax.set_yscale("log")
+    return _legend(ax)
 
 
 def route_errors(model: Any, threshold: DataThreshold, ax: "Axes | None" = None, *, points: int = 15) -> "Axes":

@@ -69,7 +69,7 @@ def test_a_fit_says_how_far_it_extrapolates():
         (sd.datasets.laser(), "arrhenius", "needs the stress"),
         (HEATED.simulate(TIMES, 3, rng=1), "arrhenius", "one stress"),
         (HEATED.simulate(TIMES, 2, rng=1, stress=[-5, 20]), "power", "above 0"),
-        (HEATED.simulate(TIMES, 2, rng=1, stress=[5, 20]), "eyring", "no link"),
+        (HEATED.simulate(TIMES, 2, rng=1, stress=[5, 20]), "arhenius", "no link"),
     ],
 )
 def test_bad_accelerated_fits(paths, link, cause):

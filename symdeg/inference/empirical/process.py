@@ -45,7 +45,7 @@ class EmpiricalProcess:
     def __init__(self, paths: Paths) -> None:
         if not isinstance(paths, Paths):
             raise DataError(f"EmpiricalProcess takes Paths, not a {type(paths).__name__}. Get them from symdeg.read.")
-        if paths.stress is not None and np.ptp(paths.stress) > 0:
+        if paths.stress is not None and np.ptp(paths.stress, axis=0).any():
             raise DataError(
                 "The stress varies, so the increments can't be pooled. Select one stress, or fit with link=."
             )

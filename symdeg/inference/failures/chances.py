@@ -17,7 +17,7 @@ from symdeg.inference.likelihood.rows import on_clock, on_scale, running_totals
 from symdeg.inference.remaining.history import History
 from symdeg.models.bridges import AFTER, BEFORE, bridge_crossing
 from symdeg.models.model import Model
-from symdeg.models.scales.exposure import STRESS
+from symdeg.models.scales.exposure import stress_point
 from symdeg.models.threshold import Threshold, ThresholdInput
 from symdeg.numeric import Array, Index
 from symdeg.numeric.logs import Estimate, log_complement
@@ -39,7 +39,7 @@ def typical_lives(wear: ThresholdInput) -> ThresholdInput:
 
 
 def stress_values(form: Model, stress: Array | None) -> dict[str, Array]:
-    return {} if form.acceleration is None or stress is None else {STRESS.name: stress}
+    return {} if form.acceleration is None else stress_point(stress)
 
 
 class Chances(ABC):
@@ -186,7 +186,7 @@ class _Curves(Chances):
     def __init__(self, form: Model, rows: Failures, steps: Steps, distances: Array) -> None:
         super().__init__(form, rows)
         self._lines, self._steps, self._distances = Lines(form, steps), steps, distances
-        self._pace = sp.S.One if form.acceleration is None else form.acceleration.factor().expr
+        self._pace = form.pace
 
     def prepare(self, sets: Sequence[Point]) -> None:
         self._sets = sets

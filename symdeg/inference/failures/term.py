@@ -115,7 +115,12 @@ class FailureTimes:
                     "A unit without readings needs its stress. Give it in the table of failures, in a column named "
                     f"like that of the readings: {', '.join(map(quoted, self.paths.stress_names))}."
                 )
-            form.acceleration.stresses(rows.stress)
+            form.acceleration.tested(rows.stress)
+            if form.amount != 1 and (rows.place >= 0).any():
+                raise NotAvailableError(
+                    "Where stress scales the amount of degradation, only units without readings can have failure "
+                    "times. Use effect='time' (--effect time)."
+                )
         if not form.measurement.is_exact or not (rows := rows.take(rows.place >= 0)):
             return
         low, high = np.full((2, kept.size), [[-np.inf], [np.inf]])

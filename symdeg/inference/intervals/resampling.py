@@ -20,8 +20,7 @@ from symdeg.numeric import Array
 def simulated(fit: BaseFit, design: Steps, rng: np.random.Generator) -> Steps:
     """New units of the fitted model, read at the design's times and stresses, and by the same gauge."""
     form, values, counts = fit.model.form, fit.model.values, np.diff(design.offsets)
-    timed, firsts = form.timed(design, values), design.offsets[:-1]
-    rise, _ = form.walk(values, counts.size, rng)(timed.begin, timed.end, design.unit)
+    rise, firsts = form.rises(design, values, rng), design.offsets[:-1]
     wear = running_totals(np.minimum(rise, 1e100), design.offsets)  # a curve that has run away stays far beyond
     read = form.observe(wear, values, rng, design.unit, design.replicates)
     if form.measurement.reads_once:

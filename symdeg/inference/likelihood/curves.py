@@ -16,6 +16,7 @@ from symdeg.inference.likelihood.evaluator import Settings, repeats_of
 from symdeg.inference.likelihood.rows import on_clock, on_scale
 from symdeg.models.likelihood import UnitLikelihood, innovation
 from symdeg.models.population import Effects, in_scores
+from symdeg.models.scales.exposure import stress_point
 from symdeg.numeric import Array, cubature
 from symdeg.symbolic.compiling import Compiled, Point, compiled, quick_gradient, with_gradient
 from symdeg.symbols import t
@@ -100,6 +101,7 @@ class CurveLikelihood(GroupLikelihood):
 
         others = (*self._shared, *((t,) if self._timing else ())) if gradient else ()
         effects = {symbol.name: self._each(own) for symbol, own in zip(self._symbols, moves[:, 0], strict=True)}
+        effects |= stress_point(self.steps.stress) if self.likelihood.stresses else {}
         curve, *slopes = quick_gradient(self._curve, (*self._symbols, *others))({**values, **effects, "t": clock})
         terms = formulas.terms({innovation.name: level - curve})
         if self._repeats is not None:

@@ -14,6 +14,7 @@ from symdeg.inference.gauge import Gauge
 from symdeg.inference.likelihood.rows import Rows, Slopes
 from symdeg.models.distribution import LawForm
 from symdeg.models.likelihood import DATA, UnitLikelihood
+from symdeg.models.scales.exposure import stress_point
 from symdeg.numeric import Array
 from symdeg.symbolic.compiling import Compiled, Point, compiled
 
@@ -52,7 +53,8 @@ class Evaluator(ABC):
         """A column for each unit: the log-likelihood, and then its derivative in each free parameter."""
 
     def for_steps(self, values: Point) -> dict[str, Array]:
-        return {name: np.repeat(v, np.diff(self.steps.offsets)) if np.ndim(v) else v for name, v in values.items()}
+        found = {name: np.repeat(v, np.diff(self.steps.offsets)) if np.ndim(v) else v for name, v in values.items()}
+        return found | stress_point(self.steps.stress) if self.likelihood.stresses else found
 
     def at_steps(self, values: Point) -> tuple[dict[str, Array], Slopes]:
         """The values and the data, with an entry for each step."""

@@ -66,7 +66,9 @@ class Summed(Evaluator):
             term.free_symbols & set(DATA) <= ({dt} if name in self._varying else {dt, x})
             for name, term in terms.items()
         )
-        self._by_length = settings.pooled and by_length and not self.rows.moving and self.repeats is None
+        self._by_length = (
+            settings.pooled and by_length and not (self.rows.moving or likelihood.stresses) and self.repeats is None
+        )
         self._constant: dict[str, Array] | None = None
         self._counts: Array | None = None
 

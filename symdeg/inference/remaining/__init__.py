@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from symdeg.data import Paths, Steps
+from symdeg.data import Paths
 from symdeg.data.durations import MICROSECONDS
 from symdeg.data.origin import Options
 from symdeg.data.paths import assemble, checked_parts
@@ -15,6 +15,7 @@ from symdeg.inference.base import BaseFit
 from symdeg.inference.intervals.gradients import gradient_recipes
 from symdeg.inference.late_start import starts_late
 from symdeg.inference.lifetime import FittedLifetime
+from symdeg.inference.linking import like_fitted
 from symdeg.inference.other_starts import from_usual_start, head_starts
 from symdeg.inference.refusals import refuse_dips
 from symdeg.inference.remaining.futures import futures
@@ -22,16 +23,15 @@ from symdeg.inference.remaining.history import History
 from symdeg.inference.remaining.informed import Informed
 from symdeg.inference.statistics.gathered import Statistics, readings_of
 from symdeg.inference.thresholds import DataThreshold
-from symdeg.models.accelerated import acceleration_of
+from symdeg.models.accelerated import acceleration_of, schedule_of
 from symdeg.models.distribution import Law
 from symdeg.models.form import parameters
 from symdeg.models.model import Model
-from symdeg.models.scales.exposure import STRESS
-from symdeg.models.scales.stress import Acceleration
+from symdeg.models.scales.profiles import Schedule, Use
 from symdeg.passage import cases
 from symdeg.passage.lifetime import Lifetime, numbers
 from symdeg.passage.route import Route
-from symdeg.symbolic.compiling import Point
+from symdeg.symbolic.compiling import Point, take
 from symdeg.symbolic.formula import Formulas
 
 __all__ = ["one_unit", "remaining_life"]
@@ -48,7 +48,7 @@ class RemainingLife(FittedLifetime):
 
     @property
     def formulas(self) -> Formulas:
-        form = self.fit.model.form
+        form = self.fit.model.form.at_amount()
         posteriors = {f"_{k}" if form.leading else "": own.parameters for k, own in enumerate(futures(form), start=1)}
         recipes = {f"posterior{k}_parameters": lambda own=own: own for k, own in posteriors.items() if own is not None}
         gradients = gradient_recipes(self, list(self.fit.params))
@@ -68,12 +68,13 @@ def remaining_life(
     *,
     readings: object = None,
     method: str = "auto",
-    stress: float | None = None,
+    stress: Use | None = None,
     **options: Any,
 ) -> RemainingLife:
     """For a `unit` of the fit's data, or for new `readings`: Paths of one unit, or a pair (times, values).
 
-    In an accelerated test `stress` is the stress from now on; left out, the last one goes on.
+    In an accelerated test `stress` is the stress from now on, which may be a `StressProfile`; left out, the last one
+    goes on.
     """
     if options:
         raise ModelError(f"remaining_life has no option {min(options)!r}. It has readings, method and stress.")
@@ -84,8 +85,10 @@ def remaining_life(
     form, values = fit.model.form, dict(fit.model.values)
     paths = one_unit(fit.paths, unit, readings)
     refuse_dips(paths, form, values)
+    use = None
     if form.acceleration is not None or stress is not None:
-        values[STRESS.name] = _stress(acceleration_of(fit.model), paths.steps, stress)
+        paths, use = _stresses(fit, paths, stress)
+        form, values = form.at_amount(), values | use.first
     distance, left = _distances(paths, threshold, exact=form.measurement.is_exact)
     ahead = head_starts(fit.paths, paths.starts)
     history = History(form, *from_usual_start(form, values, paths.steps, np.array([distance]), ahead))
@@ -106,7 +109,8 @@ def remaining_life(
     if history.has_cases:
         accuracy = max(future.accuracy for future in history.futures)
         notes += (f"It is a weighted sum over the unit's possible states, with probabilities right to {accuracy:g}.",)
-    return RemainingLife(fit, Lifetime(route, at, guess, fit.model, left, notes), threshold, paths)
+    life = Lifetime(route, at, guess, fit.model, left, notes)
+    return RemainingLife(fit, life if use is None else use.applied(life), threshold, paths)
 
 
 def _route(form: Model, history: History, method: str, at: Point) -> Route:
@@ -154,13 +158,18 @@ def one_unit(data: Paths | Statistics, unit: object, readings: object) -> Paths:
     return Paths(labels, times, levels, start=start, direction=data.direction, transform=data.transform)
 
 
-def _stress(acceleration: Acceleration, steps: Steps, stress: float | None) -> float:
-    if steps.stress is None:
+def _stresses(fit: BaseFit, paths: Paths, stress: Use | None) -> tuple[Paths, Schedule]:
+    """The unit's readings with the stresses that the fit has, and the stress from now on."""
+    acceleration = acceleration_of(fit.model)
+    if paths.stress is None:
         raise DataError(
             "An accelerated test needs the stress of each reading. Give the readings as Paths with stress=."
         )
-    last = acceleration.stresses(steps.stress)[-1]
-    return acceleration.one_stress(last if stress is None else stress)
+    paths = like_fitted(acceleration, paths)
+    last = take(acceleration.tested(paths.steps.stress, fit.model.values), -1)
+    use = schedule_of(fit.model, acceleration.given(last) if stress is None else stress)
+    acceleration.refuse_changes(paths.steps, use.first)
+    return paths, use
 
 
 def _distances(paths: Paths, threshold: float | str, exact: bool) -> tuple[float, float]:

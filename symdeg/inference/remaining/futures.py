@@ -191,7 +191,7 @@ class _CurveFuture(Future):
 @lru_cache(maxsize=128)
 def futures(form: Model) -> tuple[Future, ...]:
     """One for each group. Under stress the age is the unit's exposure so far, and `stress` is that from now on."""
-    factor, first = sp.S.One if form.acceleration is None else form.acceleration.factor().expr, form.groups[0]
+    factor, first = form.pace, form.groups[0]
     if form.measurement.is_exact and not form.units_differ() and not first.path.wanders():
         return (Future(first.onward(AGE, DISTANCE - x), factor=factor),)
     pairs = enumerate(zip(form.groups, form.at_reference().likelihoods(), strict=True), start=1)

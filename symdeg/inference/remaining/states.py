@@ -8,6 +8,7 @@ import sympy as sp
 from symdeg.data import Steps
 from symdeg.inference.likelihood.rows import on_clock, on_scale
 from symdeg.models.likelihood import UnitLikelihood
+from symdeg.models.scales.exposure import stress_point
 from symdeg.numeric import Array
 from symdeg.numeric.kalman import kalman
 from symdeg.symbolic.compiling import Point, compiled
@@ -26,7 +27,7 @@ class NormalState(NamedTuple):
 
 def normal_states(likelihood: UnitLikelihood, drift: sp.Expr, steps: Steps, values: Point) -> NormalState:
     """A normal drift joins the rate that is filtered. Values may be columns, to give a row for each set of them."""
-    spread = sp.S.Zero
+    spread, values = sp.S.Zero, {**values, **stress_point(steps.stress if likelihood.stresses else None)}
     for symbol, law in likelihood.inner:
         drift, spread = drift.xreplace({symbol: law.centre}), drift.diff(symbol) * law.scale
     (lengths,), (clock,) = on_clock(likelihood.clock, steps, values)

@@ -80,7 +80,7 @@ def read_fit(entry: Entry) -> Saved:
     if acceleration := process.form.acceleration:
         if data.stress is None:
             raise entry.fault("is of an accelerated test, but the readings have no stress")
-        acceleration.stresses(data.steps.stress)
+        acceleration.tested(data.steps.stress)
     if method == "gmm":
         estimates = estimates._replace(matching=_conditions(entry.at("conditions"), process))
     return Saved(

@@ -21,6 +21,8 @@ from symdeg.models.form import Form, all_symbols, parameters, validate_all
 from symdeg.models.model import Model
 from symdeg.models.paths.levy import LevyPath
 from symdeg.models.process import Process, process_of
+from symdeg.models.scales.links import LINKS, Link
+from symdeg.models.scales.stress import Acceleration
 from symdeg.symbolic.parsing import expression
 from symdeg.symbols import w, x
 
@@ -74,6 +76,9 @@ def _form(entry: Entry, wanted: type[Form], member: object = None) -> Form:
     """`member` is the type of the path in a `Group[...]`. A field that has a default may be left out."""
     if entry.place.count(".") > _DEEPEST:
         raise entry.fault("nests too deeply")
+    if wanted is Acceleration and entry.at("kind").value == "acceleration":  # as one stress was first saved
+        link, coefficient = entry.at("link").choice(LINKS), _slot(entry.at("coefficient"))
+        return Acceleration((Link(link, (coefficient,), entry.at("reference").number()),))
     kind = Form.kinds[entry.at("kind").choice([name for name, own in Form.kinds.items() if issubclass(own, wanted)])]
     if kind is LawForm:
         law = _law_family(entry)

@@ -7,11 +7,23 @@ import numpy as np
 import sympy as sp
 
 from symdeg.data import Steps
+from symdeg.data.stresses import separate
 from symdeg.numeric import Array, Numbers
 from symdeg.symbolic.compiling import Point, compiled
 from symdeg.symbols import t
 
 STRESS = sp.Symbol("stress", real=True)
+
+
+def stress_symbols(count: int) -> tuple[sp.Symbol, ...]:
+    """What the stresses are called in formulas: `stress`, or if there are several `stress_1`, `stress_2` and so on."""
+    return (STRESS,) if count == 1 else tuple(sp.Symbol(f"stress_{k + 1}", real=True) for k in range(count))
+
+
+def stress_point(stress: Array | None) -> dict[str, Array]:
+    """A data set's stresses, with a column for each if there are several, by the names of their symbols."""
+    columns = separate(stress)
+    return {symbol.name: column for symbol, column in zip(stress_symbols(len(columns)), columns, strict=True)}
 
 
 class Exposure(sp.Function):
@@ -36,11 +48,12 @@ def _opened(clocks: tuple[sp.Expr, ...]) -> tuple[tuple[sp.Expr, ...], dict[str,
 def read_clock(clocks: Sequence[sp.Expr], steps: Steps, values: Point) -> tuple[list[Array], list[Array]]:
     """Each expression at the end of each step, and at its beginning. Values that are columns give a row each."""
     opened, paces = _opened(tuple(clocks))
-    late: dict[str, Numbers] = {**values, "t": steps.end}
-    early: dict[str, Numbers] = {**values, "t": steps.begin}
+    stress = stress_point(steps.stress)
+    late: dict[str, Numbers] = {**stress, **values, "t": steps.end}
+    early: dict[str, Numbers] = {**stress, **values, "t": steps.begin}
     for name, expr in paces.items():
         with np.errstate(all="ignore"):
-            pace = compiled(expr).one({**values, STRESS.name: steps.stress})
+            pace = compiled(expr).one({**values, **stress})
             # The exposure is the present pace times the time, corrected for each change of pace: exact at a constant
             # stress.
             changes = (np.roll(pace, 1, axis=-1) - pace) * steps.begin
