@@ -14,7 +14,7 @@ from symdeg.digits import with_error
 from symdeg.errors import ModelError
 from symdeg.inference import diagnostics, units
 from symdeg.inference.base import BaseFit
-from symdeg.inference.destructive import refuse_following, with_moving_share
+from symdeg.inference.destructive import is_destructive, refuse_following, with_moving_share
 from symdeg.inference.late_start import on_time_axis, starts_late
 from symdeg.inference.lifetime import FittedLifetime
 from symdeg.inference.thresholds import DataThreshold, wear_threshold
@@ -339,7 +339,8 @@ class Fit(BaseFit):
         width, se = max(map(len, self.params), default=0), self.se
         shown = {name: with_error(value, se[name]) for name, value in self.params.items()}
         warnings = (*self.warnings, *diagnostics.reversed_stress(self), *diagnostics.unmodelled_differences(self))
-        title = f"{self.name} fitted by {self.method} to {self.paths.n_units} units, {len(self.steps)} increments"
+        what = "readings" if is_destructive(self.paths) else "increments"
+        title = f"{self.name} fitted by {self.method} to {self.paths.n_units} units, {len(self.steps)} {what}"
         if posterior := self.estimates.posterior:
             return "\n  ".join([title, *posterior.lines(), *self.notes, *(f"Warning: {own}" for own in warnings)])
         return "\n".join(

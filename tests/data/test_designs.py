@@ -104,3 +104,8 @@ def test_a_batch_under_several_conditions_is_a_unit_under_each():
     assert paths.steps.wear.tolist()[:4] == [2.5, 4, 5.5, 10]
     with pytest.raises(DataError, match="under another stress"):
         read(table.rename(columns={"Batch": "Specimen"}))
+
+
+def test_a_stress_never_stands_in_for_missing_readings():
+    with pytest.raises(DataError, match="No column looks like the value"):
+        read(PULLS[["celsius", "rh", "days"]])

@@ -263,6 +263,8 @@ class _Chooser:
     def _signals(self) -> list[Column]:
         """The free columns that could be the value."""
         signals = self.numeric()
+        if self._read_once():  # if the readings are missing, a stress must not stand in for them
+            signals = [c for c in signals if not (self.free[c] in ("stress", "load") and self._is_setting(c))]
         for unlikely in (
             lambda column: self.free[column] == "stress",
             lambda column: (
