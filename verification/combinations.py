@@ -45,7 +45,7 @@ def _row(name: str) -> list[str]:
 
 def current_page() -> str:
     header = ["Name", "Parameters", "Read exactly", "With error", "Stress and `+power`", "Level scale", "Random start"]
-    rows = [_row(name) for name in MODELS if not name.endswith("-noise") and not name.startswith("curve-")]
+    rows = [_row(name) for name in MODELS if not name.endswith("-noise") and not name.startswith(("curve-", "mean-"))]
     page, count = _TABLE.subn(lambda _: table(header, rows), PAGE.read_text("utf-8"))
     if count != 1:
         raise ValueError(f"{PAGE.name} has lost the comment that marks its table.")

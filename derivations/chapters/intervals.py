@@ -1,6 +1,6 @@
 r"""Intervals.
 
-The generalised pivots are those of Chen and Ye (2018), for any real increments; [the manual](../docs/pivots.md) says
+The generalised pivots are those of Chen and Ye (2018), for any real increments; [the manual](../docs/intervals.md) says
 how they are used. $m$ is the mean degradation in a unit of time and $k$ the precision. $T$ is the total time, $Y$ the
 total degradation, and $D$ the sum of the increments' deviances at $m = Y / T$. $\chi^2$ is a draw of $kD$, and $z$ a
 standard normal one.

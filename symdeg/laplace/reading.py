@@ -132,7 +132,7 @@ def _rewritten(expr: sp.Expr) -> sp.Expr:
 def _unknown(expr: sp.Expr) -> NotAvailableError:
     return NotAvailableError(
         f"symdeg can't invert a transform that holds {expr!s:.80}: it is not analytic in w, or has no complex "
-        "version here. Write it with the functions that docs/inversion.md lists."
+        "version here. Write it with the functions that docs/numerics.md lists."
     )
 
 

@@ -8,7 +8,7 @@ from verification.pages import table
 
 _KEY = """## Formulas
 
-Each is typed as printed, and given to [`sd.verify`](../../docs/check-a-formula.md) with the derived formula. One that \
+Each is typed as printed, and given to [`sd.verify`](../../docs/own-models.md) with the derived formula. One that \
 holds was proved equal, or agrees at every point tried. `--check` fails unless those listed as wrong fail, and hold \
 once they are corrected. We read scanned copies, so a small slip may be the scan's."""
 
