@@ -27,7 +27,12 @@ def analyze(
     model: Annotated[
         str | None, Option(help="Such as gamma, ig-random+power or empirical. The default is a pool of models.")
     ] = None,
-    method: Annotated[str, Option(help="How to fit: ml, moments or gmm.")] = "ml",
+    method: Annotated[str, Option(help="How to fit: ml, moments, gmm or bayes.")] = "ml",
+    prior: Annotated[
+        list[str] | None, Option(help='For bayes: a prior, such as "shape=LogNormal(-3, 1)". Repeat it for others.')
+    ] = None,
+    draws: Annotated[int | None, Option(help="For bayes: the draws in each of the four chains.")] = None,
+    target_accept: Annotated[float | None, Option(help="For bayes: 0.99 takes shorter steps than usual.")] = None,
     link: LinkOption = None,
     effect: EffectOption = None,
     use_stress: Annotated[
@@ -60,6 +65,7 @@ def analyze(
         by_column(effect, "--effect"),
         stress_in_use(use_stress, use_profile),
     )
+    sampling = inputs.sampling_of(method, seed, prior, draws, target_accept)
     warnings: list[str] = []
     with progress() as stage, collecting(warnings):
         data = inputs.load(source, reading)
@@ -67,7 +73,7 @@ def analyze(
         chosen = None if model is None else inputs.model_of(model)
         limit = inputs.threshold_of(threshold, data)
         question = analysis.Question(
-            data.paths, limit, chosen, method, links, use, level, interval, seed, time_unit, effects
+            data.paths, limit, chosen, method, links, use, level, interval, seed, time_unit, effects, sampling=sampling
         )
         found = analysis.analyze(question, stage)
         credit = "" if data.bundled is None else f"{data.bundled.description}. {data.bundled.credit}."

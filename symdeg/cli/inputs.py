@@ -14,7 +14,7 @@ from symdeg.errors import DataError, ModelError
 from symdeg.inference.catalog import named
 from symdeg.models.distribution import Law
 from symdeg.models.process import Process
-from symdeg.models.text import parse_model, parse_threshold
+from symdeg.models.text import parse_model, parse_params, parse_threshold
 
 _READING: dict[str, tuple[Any, str]] = {
     "unit": (str, "The column of unit names, by name or position."),
@@ -127,3 +127,22 @@ def model_of(text: str) -> str | Process:
     if text != "empirical":
         named(text.removesuffix("+amount"))
     return text
+
+
+def sampling_of(
+    method: str, seed: int, priors: list[str] | None, draws: int | None, target_accept: float | None
+) -> dict[str, Any]:
+    """The options of a Bayesian fit. The priors are parsed, and never run."""
+    given = {
+        "prior": parse_params(", ".join(priors)) if priors else None,
+        "draws": draws,
+        "target_accept": target_accept,
+    }
+    options = {name: value for name, value in given.items() if value is not None}
+    if method == "bayes":
+        return {**options, "rng": seed}
+    if options:
+        raise ModelError(
+            f"--{min(options).replace('_', '-')} is for a Bayesian fit. Add --method bayes, or leave it out."
+        )
+    return {}

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from symdeg.data.words import counted, quoted
 from symdeg.digits import with_limits
 from symdeg.errors import DataError, FitWarning, ModelError, NotAvailableError, held_warnings, warn
 from symdeg.forecast import backtesting, fleet, records
+from symdeg.forecast.bayesian import bayesian_analysis
 from symdeg.forecast.destructive import DestructiveLifetime, destructive_pool
 from symdeg.forecast.lifetimes import PooledLifetime, PooledRemainingLife, tails_of
 from symdeg.forecast.pool import Pool, pool_of
@@ -46,6 +47,8 @@ def analyze(
     stress: Use | None = None,
     effect: Links | None = None,
     progress: Callable[[str], object] = lambda stage: None,
+    method: str = "ml",
+    **options: Any,
 ) -> "Analysis":
     """Fit the plausible models, and pool them by how well each forecasts later readings from earlier ones.
 
@@ -53,7 +56,11 @@ def analyze(
     levels. An accelerated test needs a `link`, as in `fit`, and for a lifetime the `stress` in use. The data choose
     whether stress speeds up time or scales the amount of degradation, unless `effect` is "time" or "amount".
     `progress` is called with the name of each stage.
+
+    With `method="bayes"` one `model` answers in place of the pool, and the other `options` are those of `fit`.
     """
+    if method != "ml" or options:  # what it gives has the same members
+        return cast(Analysis, bayesian_analysis(paths, threshold, stress, method, link=link, effect=effect, **options))
     distances = checked_distances(paths, threshold, link)
     if stress is not None and link is None:
         raise ModelError("A stress in use needs a link, which carries the life there from the test. Give link= too.")

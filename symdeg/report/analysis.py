@@ -1,6 +1,6 @@
 """From paths and a threshold to a lifetime, its bound, and everything that a reader needs in order to trust it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,6 +13,7 @@ from symdeg.digits import margin
 from symdeg.errors import DataError, ModelError, NotAvailableError, SymdegError
 from symdeg.forecast import analysis as forecast
 from symdeg.forecast.backtesting import Backtest, tested
+from symdeg.forecast.bayesian import NEEDS_MODEL
 from symdeg.forecast.destructive import on_best_scale
 from symdeg.inference import comparison, diagnostics
 from symdeg.inference.comparison import Candidate
@@ -46,6 +47,8 @@ class Question:
     seed: int = 0
     time_unit: str = ""
     effect: Links | None = None
+    sampling: Mapping[str, Any] = field(default_factory=dict)
+    """The options of a Bayesian fit."""
 
 
 @dataclass
@@ -139,6 +142,10 @@ def _check(question: Question) -> None:
         raise ModelError("The empirical process estimates no parameters. Leave out --method, or name another --model.")
     if question.interval != "auto" and question.interval not in OPTIONS:
         raise ModelError(f"There is no --interval {question.interval!r:.60}. Use auto or one of {', '.join(OPTIONS)}.")
+    if question.method == "bayes" and (question.model is None or question.interval not in ("auto", "credible")):
+        raise ModelError(
+            "A Bayesian fit has credible intervals. Leave out --interval." if question.model else NEEDS_MODEL
+        )
     if question.model is None and question.method != "ml":
         raise ModelError("Models are chosen by maximum likelihood. Give --model, or leave out --method.")
     if isinstance(question.threshold, str | float):
@@ -174,7 +181,9 @@ def _parametric(question: Question, progress: Callable[[str], Any]) -> Results:
         candidates, left_out = _candidates(question, progress)
         fit, findings = next((c for c in candidates if not is_slow(c.fit, threshold, stress)), candidates[0])
     else:
-        fit = quiet_fit(paths, question.model, question.method, link=question.link, effect=question.effect)
+        fit = quiet_fit(
+            paths, question.model, question.method, link=question.link, effect=question.effect, **question.sampling
+        )
         progress("Checking the fit")
         findings = diagnostics.findings(fit, threshold)
     analysis = Results(question, fit, fit.lifetime(threshold, stress=stress, rng=question.seed), findings=findings)
@@ -336,6 +345,7 @@ def _weigh_single(analysis: Results, single: Lifetime) -> None:
 
 
 def _verify(analysis: Results, life: Lifetime) -> None:
+    life = getattr(life, "at_estimates", life)
     if 0 < life.ppf(0.1) < np.inf:
         analysis.check = check = verify(life, "ppf", 0.1)
         if not check.ok:

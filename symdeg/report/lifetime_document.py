@@ -28,6 +28,7 @@ from symdeg.report.document import (
     time_unit,
 )
 from symdeg.report.pool_sections import backtest_record, backtest_section, pool_record, pool_section
+from symdeg.report.posterior_sections import PREDICTIVE, posterior_record, posterior_sections
 from symdeg.report.stress_sections import acceleration_record, factor_words, stress_section, use_words
 from symdeg.symbolic.formula import Formula
 
@@ -74,8 +75,11 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
     for interval in analysis.intervals[:1]:
         _, low, high = limits(analysis.estimates["b10"], *interval)
         if np.isfinite(interval[0]):
-            answer.append(f"With {50 + 50 * question.level:g}% confidence B10 is at least {low}{unit}.")
+            sure = "probability" if interval.method == "credible" else "confidence"
+            answer.append(f"With {50 + 50 * question.level:g}% {sure} B10 is at least {low}{unit}.")
         figures.append((f"{100 * question.level:g}% interval", f"{low} to {high}"))
+    if question.method == "bayes":
+        answer.append(PREDICTIVE)
     if not unit:
         answer.append(f"Times are in the unit of the column {quoted(question.paths.names['time'])}.")
     if analysis.pooled is not None:
@@ -95,6 +99,7 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
         *([] if analysis.pooled is None else [pool_section(analysis.pooled, analysis.time)]),
         *([] if analysis.backtest is None else [backtest_section(analysis.backtest, question.paths.names["time"])]),
         _model(analysis),
+        *posterior_sections(fit, question.level),
         *_ranking(analysis),
     ]
     tests: list[dict[str, Any]] = []
@@ -210,7 +215,7 @@ def _model(analysis: Results) -> Section:
         )
     if question.use_stress is not None:
         paragraphs.append(factor_words(fit, question.use_stress))
-    if np.isfinite(fit.loglik):
+    if np.isfinite(fit.loglik) and fit.method != "bayes":
         paragraphs.append(
             f"Log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f} (sample size "
             f"{fit.bic_sample_size})."
@@ -307,6 +312,7 @@ def _record(analysis: Results) -> dict[str, Any]:
         "reference": None if check is None else {"ok": check.ok, "error": check.error, "how": check.how},
         "checks": [finding._asdict() for finding in analysis.findings],
         "contradicted": bool(analysis.against),
+        "posterior": None if fit is None else posterior_record(fit, question.level),
         "pool": None if analysis.pooled is None else pool_record(analysis.pooled),
         "backtest": None if analysis.backtest is None else backtest_record(analysis.backtest),
         "compared": [

@@ -2,6 +2,7 @@
 
 import _thread
 import io
+import json
 import pickle
 import sys
 import threading
@@ -14,6 +15,7 @@ from scipy import special, stats
 
 import symdeg as sd
 from symdeg import laws, progress
+from symdeg.cli import main
 from symdeg.inference.base import search_on
 from symdeg.inference.bayes import doubts, fused, priors, sampler
 from symdeg.inference.bayes.density import Density, laplace
@@ -257,6 +259,49 @@ def test_the_two_kinds_of_fit_keep_their_own_intervals():
         few(GAMMA, "gamma").conf_int(0.99)
     with pytest.raises(sd.ModelError, match="no posterior"):
         sd.fit(GAMMA, "gamma").to_arviz()
+
+
+def test_analyze_answers_from_the_posterior():
+    fit, a, b = known_shape()
+    options = {
+        "model": "gamma",
+        "method": "bayes",
+        "fixed": {"shape": 3},
+        "prior": {"rate": laws.Gamma(6, 2)},
+        "rng": 1,
+    }
+    analysis = pickle.loads(pickle.dumps(sd.analyze(GAMMA, 10, **options)))
+    assert analysis.models.b10[0] == analysis.lifetime.ppf(0.1) == fit.lifetime(10).ppf(0.1)
+    assert "90% credible interval" in repr(analysis)
+    table = analysis.predict(
+        pd.DataFrame({"unit": list("aabb"), "time": [1, 2, 1, 2], "value": [1, 4, 5, 11]}), horizon=8
+    )
+    assert list(table.index) == ["b", "a"] and list(table.flag) == ["failed", ""]
+    assert table.p_fail["a"] == close(special.betainc(a, 24, b / (b + 6)), abs=0.015)
+    for wrong, words in [({"method": "bayes"}, "Give model="), ({"prior": {}}, "takes no prior=")]:
+        with pytest.raises(sd.ModelError, match=words):
+            sd.analyze(GAMMA, 10, **wrong)
+
+
+def test_the_command_gives_the_same_fit_and_a_report(tmp_path, capsys):
+    def run(*more):
+        with pytest.raises(SystemExit) as ended:
+            main(["analyze", str(tmp_path / "test.csv"), "--threshold", "10", "--model", "gamma", *more])
+        return ended.value.code, capsys.readouterr()
+
+    GAMMA.to_frame().to_csv(tmp_path / "test.csv", index=False)
+    given = ["--prior", "shape=LogNormal(1, 0.5)", "--prior", "rate=1/Gamma(8, 24)", "--draws", "500", "--seed", "4"]
+    files = ["--save", str(tmp_path / "fit.json"), "--report", str(tmp_path / "report.html")]
+    status, printed = run("--method", "bayes", *given, *files, "--json")
+    record, fit = json.loads(printed.out), sd.load(tmp_path / "fit.json")
+    assert status == 0 and fit.priors == {"shape": laws.LogNormal(1, 0.5), "rate": 1 / laws.Gamma(8, 24)}
+    assert record["b10"]["estimate"] == close(fit.lifetime(10).ppf(0.1), rel=1e-9)
+    assert record["b10"]["method"] == "credible" and record["reference"]["ok"]
+    assert record["posterior"]["parameters"]["rate"]["r_hat"] == fit.summary().r_hat["rate"]
+    assert "The prior of shape is LogNormal(mu=1, sigma=0.5)" in (tmp_path / "report.html").read_text("utf-8")
+    for more, words in [(given, "Add --method bayes"), (["--method", "bayes", "--prior", "shape=exit(3)"], "exit")]:
+        status, printed = run(*more)
+        assert status == 2 and words in printed.err
 
 
 def test_without_the_sampler_the_message_says_how_to_install_it(monkeypatch):
