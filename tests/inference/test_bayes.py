@@ -147,10 +147,12 @@ def test_the_quick_density_is_used_only_where_it_is_the_general_one(monkeypatch)
     def quick(fit):
         search = search_on(fit, fit.steps)
         rough = priors.rough_fit(search)
-        return fused.fused(laplace(search, rough, priors.default_priors(rough, 15), np.eye(2)))
+        return fused.fused(laplace(search, rough, priors.default_priors(rough, 15), np.eye(len(fit.params))))
 
     plain = sd.fit(GAMMA, "gamma")
     assert quick(plain) is not None
+    uneven = sd.GammaProcess(3, laws.Gamma(9, 2)).simulate(TIMES, 4, rng=1).to_frame().drop([2, 9, 10, 11])
+    assert quick(sd.fit(sd.read(uneven), "gamma-random")) is not None
     assert quick(sd.fit(GAMMA, "gamma", threshold=10, failures=pd.DataFrame({"time": [9.0], "failed": [True]}))) is None
     monkeypatch.setitem(fused._ON_FLOATS, "loggamma", lambda a: special.gammaln(a) * (1 + 1e-6))
     monkeypatch.setattr(fused, "_lambdified", fused._lambdified.__wrapped__)

@@ -22,7 +22,7 @@ def of_sampling(posterior: Posterior, target_accept: float) -> Iterator[str]:
     fewest = {name: min(own.ess_bulk, own.ess_tail) for name, own in mixing.items()}
     if poor := [name for name, own in mixing.items() if not (own.r_hat <= _R_HAT and fewest[name] >= _EFFECTIVE)]:
         yield (
-            f"The chains mixed poorly for {' and '.join(poor)}: R-hat is up to "
+            f"The chains mixed poorly for {', '.join(poor)}: R-hat is up to "
             f"{max(mixing[name].r_hat for name in poor):.3f}, and there are as few as "
             f"{min(fewest[name] for name in poor):.0f} effective draws, where at most {_R_HAT} and at least "
             f"{_EFFECTIVE} are wanted. Give draws={max(4 * draws, 1000)} (--draws), narrower priors, or a simpler "
@@ -50,7 +50,7 @@ def of_defaults(posterior: Posterior, unscaled: Mapping[str, Array]) -> Iterator
             vague.append(name)
     if vague:
         yield (
-            f"The data say little about {' and '.join(vague)}, so the default prior shapes the result. Give what you "
+            f"The data say little about {', '.join(vague)}, so the default prior shapes the result. Give what you "
             "know as prior= (--prior), or fit a simpler model."
         )
 

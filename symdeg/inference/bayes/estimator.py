@@ -55,7 +55,8 @@ def posterior_estimates(
         priors = defaults | {name: given_prior(name, law, *ranges[name]) for name, law in laws.items()}
         near = laplace(search, rough, priors, information)
         conflicts = list(_conflicts(search, rough, defaults, priors, information))
-        if (quick := fused(near)) is not None and draws is None:
+        quick = fused(near)
+        if quick is not None and draws is None and not search.form.units_differ():
             settings = settings._replace(draws=_QUICK_DRAWS)
         found = sample(quick or near.at, len(priors), settings, generator, stage)
     places = np.moveaxis(near.mode + found.places @ near.axes.T, -1, 0)

@@ -8,6 +8,7 @@ that it doesn't know of, such as that of rounded readings, can't be lost.
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -22,14 +23,25 @@ from symdeg.numeric import Array
 from symdeg.numeric.newton import Function
 from symdeg.symbolic.lowering import KERNELS, lower_plainly
 from symdeg.symbolic.printing import lambdified
+from symdeg.symbolic.standard import standard
 from symdeg.symbols import dt, t, x
 
 _LENGTHS = 6  # distinct ones, each of which gets its own copy of a term
+_UNITS = 30  # beyond which arrays are quicker than a loop
+_SHARE = sp.Symbol("share of the prior", positive=True)
+
+
+def _loggamma(a: float) -> float:
+    if a > 1e9:  # a difference of two such values would have too few digits
+        raise OverflowError
+    return math.lgamma(a)
+
+
 _ON_FLOATS: dict[str, Callable[..., object]] = {
     "exp": math.exp,
     "log": math.log,
     "sqrt": math.sqrt,
-    "loggamma": math.lgamma,
+    "loggamma": _loggamma,
     "polygamma": lambda order, a: cython_special.psi(a),  # only the first derivative of a log-gamma arises
 }
 
@@ -47,9 +59,9 @@ def fused(near: Laplace) -> Function | None:
 
 
 def _suits(likelihood: UnitLikelihood, search: Search) -> bool:
-    """Whether units are alike, and each term either holds no free parameter or depends on the step's length alone."""
+    """Whether it is a formula in sums whose terms hold no free parameter, or depend on the step's length alone."""
     data = (({dt} if term.has(*search.free) else {dt, x}, term.free_symbols & set(DATA)) for term in likelihood.terms)
-    plain = likelihood.clock == t and likelihood.scale == x and not (likelihood.effects or search.objective.costly)
+    plain = likelihood.clock == t and likelihood.scale == x and not (likelihood.latent or search.objective.costly)
     return plain and all(used <= allowed for allowed, used in data)
 
 
@@ -60,28 +72,42 @@ def _built(near: Laplace) -> Function | None:
         return None
     terms = dict(zip(likelihood.sums, likelihood.terms, strict=True))
     steady = {name.name: term for name, term in terms.items() if not term.has(*search.free)}
-    sums = steps if isinstance(steps, Sums) else Sums.of(steps.dt, steps.dy, steady.values(), search.fixed)
-    lengths = sums.lengths.nodes.size if len(steady) < len(terms) else 0
+    if isinstance(steps, Sums):
+        units = [steps]
+    elif len(cuts := steps.offsets[1:-1] if likelihood.effects else []) < _UNITS:  # those that are alike count as one
+        columns = zip(np.split(steps.dt, cuts), np.split(steps.dy, cuts), strict=True)
+        units = [Sums.of(lengths, rises, steady.values(), search.fixed) for lengths, rises in columns]
+    else:
+        return None
+    lengths = max(own.lengths.nodes.size for own in units) if len(steady) < len(terms) else 0
     if lengths > _LENGTHS:
         return None
     found = _lambdified(likelihood.total.expr, tuple(terms.items()), search.free, near.density.formulas, lengths)
     if found is None:
         return None
-    numbers: dict[str, Any] = {**near.density.numbers, **search.fixed}
-    numbers |= {name: sums.term(term, search.fixed) for name, term in steady.items()}
-    for k in range(lengths):
-        numbers |= {f"length {k}": sums.lengths.nodes[k], f"count {k}": sums.lengths.weights[k]}
-    numbers |= {f"mode {i}": near.mode[i] for i in range(size)}
-    numbers |= {f"axis {i} {j}": near.axes[i, j] for i, j in np.ndindex(size, size)}
     function, names = found
-    given = [float(numbers[name]) for name in names]
+    common: dict[str, Any] = {**near.density.numbers, **search.fixed, _SHARE.name: 1 / len(units)}
+    common |= {f"mode {i}": near.mode[i] for i in range(size)}
+    common |= {f"axis {i} {j}": near.axes[i, j] for i, j in np.ndindex(size, size)}
+
+    def arguments(sums: Sums) -> list[float]:
+        numbers = common | {name: sums.term(term, search.fixed) for name, term in steady.items()}
+        nodes, weights = np.resize(sums.lengths.nodes, lengths), np.pad(sums.lengths.weights, (0, lengths))
+        for k in range(lengths):
+            numbers |= {f"length {k}": nodes[k], f"count {k}": weights[k]}
+        return [float(numbers[name]) for name in names]
+
+    first, *rest = map(arguments, units)
 
     def at(scores: Array) -> tuple[float, Array]:
+        place = scores.tolist()
         try:
-            value, *gradient = function(*given, *scores.tolist())
-        except (ArithmeticError, ValueError):  # where NumPy would give an infinity or NaN
-            return -math.inf, np.zeros(size)
-        return value, np.array(gradient)
+            totals = function(*first, *place)
+            for own in rest:
+                totals = list(map(add, totals, function(*own, *place)))
+        except (ArithmeticError, ValueError):  # this far out, the general function has the care that is needed
+            return near.at(scores)
+        return totals[0], np.array(totals[1:])
 
     return at
 
@@ -94,7 +120,7 @@ def _lambdified(
     formulas: Formulas,
     lengths: int,
 ) -> tuple[Callable[..., list[float]], list[str]] | None:
-    """The density and its gradient as a function of the named numbers and then the scores, if floats can serve."""
+    """One unit's part of the density and its gradient, from the named numbers and then the scores, if floats serve."""
 
     def real(name: str) -> sp.Symbol:
         return sp.Symbol(name, real=True)
@@ -103,8 +129,8 @@ def _lambdified(
         copies = (term.xreplace({dt: sp.Symbol(f"length {k}", positive=True)}) for k in range(lengths))
         return sp.Add(*(real(f"count {k}") * copy for k, copy in enumerate(copies)))
 
-    loglik = total.xreplace({name: over_lengths(term) for name, term in terms if term.has(*free)})
-    log = loglik.xreplace(dict(zip(free, formulas.values, strict=True))) + formulas.log_prior
+    loglik = standard(total).xreplace({name: over_lengths(term) for name, term in terms if term.has(*free)})
+    log = loglik.xreplace(dict(zip(free, formulas.values, strict=True))) + _SHARE * formulas.log_prior
     fractional = any(not (p.exp.is_integer or p.base.is_positive) for p in log.atoms(sp.Pow))  # it may turn complex
     if fractional or not all(isinstance(call, sp.exp | sp.log | sp.loggamma) for call in log.atoms(sp.Function)):
         return None
