@@ -30,6 +30,7 @@ CHAPTERS = (
     "more_processes",
     "extremes",
     "destructive",
+    "bayes",
 )
 NOTATION = r"""
 ## Notation

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symdeg.data import Paths, read
+from symdeg.digits import with_limits
 from symdeg.errors import ModelError, NotAvailableError
 from symdeg.forecast.lifetimes import tails_of
 from symdeg.inference.fitting import fit
@@ -130,6 +131,6 @@ class BayesianAnalysis:
     def __repr__(self) -> str:
         lines = [f"Bayesian analysis to {self.threshold}"]
         if self._has_lifetime:
-            low, high = self.lifetime.conf_int("ppf", 0.1)
-            lines.append(f"B10 life {self.lifetime.ppf(0.1):.5g}, 90% credible interval {low:.5g} to {high:.5g}")
+            shown = with_limits(*map(float, (self.lifetime.ppf(0.1), *self.lifetime.conf_int("ppf", 0.1))))
+            lines.append("B10 life {}, 90% credible interval {} to {}".format(*shown))
         return "\n  ".join(lines) + f"\n{self.fit!r}"

@@ -91,11 +91,11 @@ class Posterior(NamedTuple):
 
     def lines(self) -> list[str]:
         """As a fit prints them."""
-        width = max(map(len, self.draws))
-        estimates = (
-            f"{name:<{width}}  median {median:<11} sd {sd:<9} R-hat {mixing.r_hat:.3f}  "
-            f"effective draws {min(mixing.ess_bulk, mixing.ess_tail):.0f}"
-            for (name, own), mixing in zip(self.draws.items(), self.mixing.values(), strict=True)
-            for median, sd in [with_error(float(np.median(own)), float(own.std(ddof=1)))]
-        )
-        return [*estimates, self.sampling(), *(f"Prior of {name}: {own}" for name, own in self.priors.items())]
+        width, lines = max(map(len, self.draws)), []
+        for name, table in self.draws.items():
+            (median, sd), own = with_error(float(np.median(table)), table.std(ddof=1)), self.mixing[name]
+            lines.append(
+                f"{name:<{width}}  median {median:<10} sd {sd:<9} R-hat {own.r_hat:.3f}  "
+                f"effective sample size {min(own.ess_bulk, own.ess_tail):.0f}"
+            )
+        return [*lines, self.sampling(), *(f"Prior of {name}: {own}" for name, own in self.priors.items())]

@@ -7,7 +7,7 @@ import numpy as np
 
 from symdeg.inference.posterior import Posterior
 from symdeg.inference.result import Fit
-from symdeg.report.document import Plot, Section, Table, number
+from symdeg.report.document import Plot, Section, Table, limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,11 +27,11 @@ def posterior_record(fit: Fit, level: float) -> dict[str, Any] | None:
 def posterior_sections(fit: Fit | None, level: float) -> list[Section]:
     if fit is None or (posterior := fit.estimates.posterior) is None:
         return []
-    limits = fit.conf_int(level)
+    intervals = fit.conf_int(level)
     rows = [
         [
             name,
-            *(number(limits.loc[name, end]) for end in ("low", "high")),
+            *limits(*intervals.loc[name])[1:],
             f"{own.r_hat:.3f}",
             f"{min(own.ess_bulk, own.ess_tail):.0f}",
         ]
@@ -46,7 +46,7 @@ def posterior_sections(fit: Fit | None, level: float) -> list[Section]:
         Plot(f"The posterior of {name}, by each chain. They should agree.", partial(_chains, posterior, name))
         for name in posterior.draws
     ]
-    table = Table(["parameter", "low", "high", "R-hat", "effective draws"], rows)
+    table = Table(["parameter", "low", "high", "R-hat", "effective sample size"], rows)
     return [Section("Priors and posterior", paragraphs, table, plots)]
 
 

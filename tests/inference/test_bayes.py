@@ -88,6 +88,16 @@ def test_a_normal_prior_for_the_drift_gives_its_conjugate_posterior():
     assert right.cdf(quantiles(fit, "drift")) == close(SHARES, abs=0.012, rel=0.05)
 
 
+def test_a_gamma_prior_for_the_ig_shape_gives_its_conjugate_posterior():
+    fit, steps = (
+        sd.fit(GAMMA, "ig", "bayes", fixed={"mean": 0.7}, prior={"shape": laws.Gamma(2, 1)}, rng=3),
+        GAMMA.steps,
+    )
+    deviance = np.sum((steps.dy / 0.7 - steps.dt) ** 2 / steps.dy)
+    right = stats.gamma(2 + len(steps) / 2, scale=1 / (1 + deviance / 2))
+    assert right.cdf(quantiles(fit, "shape")) == close(SHARES, abs=0.012, rel=0.05)
+
+
 def test_bounded_reciprocal_and_cut_off_priors_against_a_grid():
     shapes, rates, steps = np.linspace(2, 3.5, 301)[:, None], np.linspace(0.5, 10, 601), GAMMA.steps
     loglik = stats.gamma.logpdf(steps.dy, shapes[..., None] * steps.dt, scale=1 / rates[:, None]).sum(axis=2)

@@ -79,6 +79,7 @@ B10_OF_PARTS = {
     "sum": 8.264891246563685,
     "curve": 5.082123808812084,
     "ornstein-uhlenbeck": 6.212974435317155,
+    "bayes": 11.93259782481081,
     "tweedie": 4.229566610544463,
 }
 OF_PARTS = sorted((SAVED / "version-2").glob("*.json"))

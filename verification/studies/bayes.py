@@ -12,7 +12,7 @@ from symdeg.errors import held_warnings
 from symdeg.inference.catalog import named
 from verification.pages import table
 
-SEED, REPLICATIONS, TIMES, THRESHOLD = 15, 500, np.arange(1.0, 9), 15
+SEED, REPLICATIONS, TIMES, THRESHOLD = 15, 800, np.arange(1.0, 9), 15
 SAMPLING = {"chains": 2, "draws": 250, "warmup": 100}
 RANKED = 99  # draws, evenly thinned
 
@@ -92,8 +92,8 @@ def page(results):
             "# Bayesian fits",
             f"Written by `python -m verification studies bayes`, with seed {SEED}; it needs `.[bayes]`. Each model has "
             f"{REPLICATIONS} simulated tests with {TIMES.size} inspections and the threshold {THRESHOLD}. Each fit has "
-            f"{SAMPLING['chains']} chains of {SAMPLING['draws']} draws, and none is left out for a warning. Coverage is "
-            "that of the 90% credible interval or, for a new unit's life, of the posterior predictive interval. Its "
+            f"{SAMPLING['chains']} chains of {SAMPLING['draws']} draws, and none is left out for a warning. Coverage "
+            "is that of the 90% credible interval or, for a new unit's life, of the posterior predictive interval. Its "
             f"Monte Carlo error is {30 / np.sqrt(REPLICATIONS):.1f}, and it is bold outside 87 to 93.",
             "## Simulation-based calibration",
             "Each test draws its parameters from the priors with which it is then fitted. If the posterior is right, "
