@@ -131,6 +131,7 @@ class BayesianAnalysis:
     def __repr__(self) -> str:
         lines = [f"Bayesian analysis to {self.threshold}"]
         if self._has_lifetime:
-            shown = with_limits(*map(float, (self.lifetime.ppf(0.1), *self.lifetime.conf_int("ppf", 0.1))))
+            low, high = self.lifetime.conf_int("ppf", 0.1)
+            shown = with_limits(float(self.lifetime.ppf(0.1)), float(low), float(high))
             lines.append("B10 life {}, 90% credible interval {} to {}".format(*shown))
         return "\n  ".join(lines) + f"\n{self.fit!r}"

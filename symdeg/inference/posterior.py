@@ -1,5 +1,6 @@
 """What a Bayesian fit keeps: its priors, its draws, and how well the chains mixed. None of it needs the sampler."""
 
+import sys
 import warnings
 from collections.abc import Mapping
 from importlib import import_module
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 def optional(name: str) -> ModuleType:
     """A module of the extra `bayes`."""
+    if sys.modules.get(name):  # the warning filters, which all threads share, are then left alone
+        return import_module(name)
     try:
         with warnings.catch_warnings():  # ArviZ announces its next version when it is imported
             warnings.simplefilter("ignore", FutureWarning)

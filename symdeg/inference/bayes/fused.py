@@ -74,7 +74,9 @@ def _built(near: Laplace) -> Function | None:
     steady = {name.name: term for name, term in terms.items() if not term.has(*search.free)}
     if isinstance(steps, Sums):
         units = [steps]
-    elif len(cuts := steps.offsets[1:-1] if likelihood.effects else []) < _UNITS:  # those that are alike count as one
+    elif (
+        len(cuts := steps.offsets[1:-1] if likelihood.effects else steps.offsets[:0]) < _UNITS
+    ):  # those that are alike count as one
         columns = zip(np.split(steps.dt, cuts), np.split(steps.dy, cuts), strict=True)
         units = [Sums.of(lengths, rises, steady.values(), search.fixed) for lengths, rises in columns]
     else:
