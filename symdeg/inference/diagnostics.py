@@ -78,7 +78,7 @@ def trend(values: Array, times: Array, where: str = "") -> Outcome:
     r = float(np.corrcoef(values, np.searchsorted(np.sort(times), times))[0, 1])
     p = float(2 * special.stdtr(values.size - 2, -abs(r) * np.sqrt((values.size - 2) / max(1 - r * r, 1e-300))))
     way = "speeds up" if r > 0 else "slows down"
-    return Outcome(r, p, f"The degradation{where} {way} more than the model's clock does.")
+    return Outcome(r, p, f"The degradation{where} {way} more than the model allows.")
 
 
 def _trends(paths: Paths, values: Array) -> Outcome:

@@ -169,7 +169,7 @@ def _empirical(question: Question) -> Results:
         except SymdegError as reason:
             analysis.findings.append(not_run("failures", str(reason)))
     if misfits := [finding.detail for finding in analysis.findings if not finding.ok]:
-        analysis.warnings.append(f"The empirical process misfits. {' '.join(misfits)} Leave out --model.")
+        analysis.warnings.append(f"The empirical process fits badly. {' '.join(misfits)} Leave out --model.")
     return analysis
 
 
@@ -191,7 +191,7 @@ def _parametric(question: Question, progress: Callable[[str], Any]) -> Results:
     if paths.n_units == 1:
         analysis.warnings.append("One unit can't show how units differ. The result takes all units as like this one.")
     if misfits := [finding.detail for finding in findings if not finding.ok]:
-        analysis.warnings.append(f"The model {fit.name} misfits. {' '.join(misfits)}")
+        analysis.warnings.append(f"The model {fit.name} fits badly. {' '.join(misfits)}")
     if question.model is not None and (misfits or fit.warnings):
         with suppress(DataError):
             candidates, left_out = _candidates(question, progress)
@@ -230,7 +230,7 @@ def _pool(analysis: Results, progress: Callable[[str], Any]) -> None:
         return
     analysis.life = life
     analysis.pooled, analysis.remarks = pooled, [own for own in analysis.warnings if own not in pooled.warnings]
-    analysis.warnings = [f"The pool's heaviest model misfits. {own.detail}" for own in analysis.against]
+    analysis.warnings = [f"The pool's leading model fits badly. {own.detail}" for own in analysis.against]
 
 
 def _backtest(analysis: Results) -> None:

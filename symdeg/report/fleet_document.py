@@ -39,12 +39,12 @@ def fleet_document(analysis: Analysis, table: "pd.DataFrame", name: str, all_uni
         median, low, high = limits(*working.iloc[0][_LEFT])
         answer.append(
             f"The most urgent is unit {working.index[0]}, with {median}{unit} left "
-            f"({100 * level:g}% interval {low} to {high})."
+            f"({100 * level:g}% prediction interval {low} to {high})."
         )
     answer.append(backtest.summary)
     columns = ["age", "low", "median", "high", *([] if horizon is None else ["p_fail"])]
     rows = [[str(label), *_cells(row)[: len(columns)], row["flag"]] for label, row in table.head(_SHOWN).iterrows()]
-    words = [f"The time left counts from each unit's last reading; low and high bound its {100 * level:g}% interval."]
+    words = [f"The time left counts from the last reading. Low and high are its {100 * level:g}% prediction interval."]
     if len(table) > _SHOWN:
         words.append(f"These are the {_SHOWN} most urgent. --csv and --json give all.")
     plot = Plot(

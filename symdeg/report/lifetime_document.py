@@ -35,7 +35,7 @@ from symdeg.symbolic.formula import Formula
 _FAMILIES = {
     "gamma": "The degradation grows by many small jumps, as a gamma process.",
     "ig": "The degradation grows by many small jumps, as an inverse Gaussian process.",
-    "wiener": "The degradation drifts on while it rises and falls at random, as a Wiener process.",
+    "wiener": "The degradation drifts upward while it rises and falls at random, as a Wiener process.",
     "wandering": "The degradation rises and falls at random, at a rate that itself wanders.",
     "curve": "Each unit follows a smooth curve with parameters of its own, and is read with error.",
     "rate": "Each unit degrades smoothly at a rate of its own, and is read with error.",
@@ -77,7 +77,7 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
         if np.isfinite(interval[0]):
             sure = "probability" if interval.method == "credible" else "confidence"
             answer.append(f"With {50 + 50 * question.level:g}% {sure} B10 is at least {low}{unit}.")
-        figures.append((f"{100 * question.level:g}% interval", f"{low} to {high}"))
+        figures.append((f"{100 * question.level:g}% confidence interval", f"{low} to {high}"))
     if question.method == "bayes":
         answer.append(PREDICTIVE)
     if not unit:
@@ -124,7 +124,7 @@ def _contradiction(analysis: Results) -> list[str]:
         return []
     name = "the empirical process" if analysis.fit is None else f"the model {analysis.fit.name}"
     if analysis.pooled is not None:
-        name = f"the pool's heaviest model, {next(iter(analysis.pooled.fits))}"
+        name = f"the pool's leading model, {next(iter(analysis.pooled.fits))}"
     failed = f"the check {found[0].check!r}" + (", among others" if len(found) > 1 else "")
     if analysis.question.model is None and all(candidate.gravity for candidate, _ in analysis.ranking):
         return [
@@ -171,7 +171,7 @@ def _plots(analysis: Results) -> list[Plot]:
         Plot(
             "The share of units that have failed"
             + use_words(fit, question.use_stress)
-            + (f", with its {100 * question.level:g}% interval" if analysis.intervals else "")
+            + (f", with its {100 * question.level:g}% confidence interval" if analysis.intervals else "")
             + ".",
             lambda ax: plots.lifetime(analysis.life, ax, level=question.level, method=method, rng=question.seed),
         ),
@@ -247,7 +247,7 @@ def _ranking(analysis: Results) -> list[Section]:
     if analysis.contradicted:
         paragraphs.append(
             f"The data contradict {analysis.contradicted} of the models that were checked. Those rank below the "
-            "others, and the gravest cases last."
+            "others, and the worst cases last."
         )
     if any(np.isnan(b10) for _, b10 in analysis.ranking):
         paragraphs.append("A dash stands for a B10 that can't be found quickly and accurately. Try it with --model.")
@@ -275,7 +275,7 @@ def _formulas(fit: Fit) -> Sequence[tuple[str, Formula]]:
 
 def _checks(analysis: Results) -> Section:
     paragraphs = [
-        f"{100 * analysis.question.level:g}% interval for B10, by the method {interval.method!r}: "
+        f"{100 * analysis.question.level:g}% confidence interval for B10, by the method {interval.method!r}: "
         f"{' to '.join(limits(analysis.estimates['b10'], *interval)[1:])}."
         for interval in (analysis.intervals if analysis.pooled is None else [])
     ]

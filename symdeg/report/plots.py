@@ -63,6 +63,8 @@ def _axes(ax: "Axes | None", across: str, up: str) -> "Axes":
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#e8e8e8", linewidth=0.6)
     ax.set_axisbelow(True)
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6)  # or else times of six digits run into each other
     return ax
 
 
@@ -200,7 +202,7 @@ def lifetime(
                 color=_BLUE,
                 alpha=0.16,
                 linewidth=0,
-                label=f"{100 * level:g}% interval",
+                label=f"{100 * level:g}% confidence interval",
             )
     observed = data is not None and not data.destructive and not stress_varies(data)
     if data is not None and observed and isinstance(life.threshold, str | Real) and not isinstance(life, RemainingLife):

@@ -27,7 +27,7 @@ def _in_words(name: str) -> str:
 def pool_section(analysis: Analysis, time: Callable[[float], str]) -> Section:
     """`time` writes an estimate of a life."""
     words = (
-        "Each model is weighed by how well it forecasts a unit's later readings from its earlier ones. The interval "
+        "Each model is weighted by how well it forecasts a unit's later readings from its earlier ones. The interval "
         "allows for the error of the estimates and for the choice of model, and widens with the distance extrapolated."
     )
     if analysis.paths.destructive:
@@ -51,7 +51,7 @@ def _activation_energy(analysis: Analysis) -> list[str]:
         return []
     energy, error = fit.params["activation_energy"], fit.se["activation_energy"]
     return [
-        f"The heaviest model, {name}, has an activation energy of {estimate(energy, error)} eV, with a standard "
+        f"The leading model, {name}, has an activation energy of {estimate(energy, error)} eV, with a standard "
         f"error of {estimate(error, error)}."
     ]
 
