@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symdeg.data.durations import in_time_unit
+from symdeg.digits import with_error
 from symdeg.errors import AccuracyWarning, ModelError, NotAvailableError, SymdegWarning, warn
 from symdeg.inference.result import Fit
 from symdeg.models.form import is_number, required_values
@@ -73,8 +74,8 @@ class Performance:
 
     def __repr__(self) -> str:
         def shown(name: str) -> str:
-            error = f" ± {getattr(self, f'{name}_se'):.2g}" if self.method == "simulation" else ""
-            return f"{name.replace('_', ' ')} {getattr(self, name):.6g}{error}"
+            value, error = with_error(getattr(self, name), getattr(self, f"{name}_se"))
+            return f"{name.replace('_', ' ')} {value}" + (f" ± {error}" if self.method == "simulation" else "")
 
         return f"{', '.join(map(shown, MEASURES))} ({self.method})"
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from symdeg.data.durations import in_time_unit
 from symdeg.data.words import counted
+from symdeg.digits import with_error
 from symdeg.errors import ModelError, NotAvailableError, held_warnings
 from symdeg.inference.diagnostics import unmodelled_differences
 from symdeg.inference.empirical.process import EmpiricalProcess
@@ -291,13 +292,13 @@ class Plan(Decision):
         return tuple(name for name in self.known if isinstance(model, Fit | Process) and name in model.params)
 
     def _summary(self) -> list[str]:
+        life, error = with_error(self.quantile, self.standard_error)
         return [
             f"Test {counted(self.units, 'unit')}, with {counted(self.inspections, 'inspection')} at intervals of "
             f"{self.spacing * self.step:.6g} ({counted(self.spacing, 'step')}), until time {self.duration:.6g}",
             f"cost {self.cost:.12g} of a budget of {self.budget:.12g}",
-            f"time by which {100 * self.p:.10g}% reach {self.threshold}: {self.quantile:.6g}, under {self.model}",
-            f"variance {self.variance:.7g}, standard error {self.standard_error:.4g} "
-            f"({100 * self.standard_error / self.quantile:.3g}%)",
+            f"time by which {100 * self.p:.10g}% reach {self.threshold}: {life}, under {self.model}",
+            f"variance {self.variance:.7g}, standard error {error} ({100 * self.standard_error / self.quantile:.3g}%)",
         ]
 
     def _table(self) -> "pd.DataFrame":
