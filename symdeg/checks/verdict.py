@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+from typing import Any, Protocol
 
 import mpmath
 import numpy as np
@@ -14,6 +14,7 @@ import sympy as sp
 
 from symdeg.checks.formulas import stating
 from symdeg.checks.formulas.judging import Finding, judge
+from symdeg.checks.maintenance import Maintained, cost_reference
 from symdeg.checks.population import Population
 from symdeg.checks.quantities import Reference, reference
 from symdeg.checks.transforms import inverse_reference
@@ -29,11 +30,18 @@ from symdeg.symbolic.precise import Real, context
 AT_A_TIME = ("cdf", "sf", "logcdf", "logsf", "pdf", "logpdf", "hazard")
 QUANTITIES = (*AT_A_TIME, "ppf", "isf", "median", "mean", "var")
 EXACT = 1e-10
+_COST = 1e-7  # the relative error of a policy's cost by quadrature
 _STANDARD_ERRORS = 4
 _TRUSTED = 1e-4  # two runs that differ by more say nothing of their error
 _TRUSTED_SAMPLE = 0.05  # a larger standard error is itself in doubt
 _STATED = 0.01  # a route that allows itself more states no accuracy
 _DECIMAL = re.compile(r"[-+]?(([0-9]{1,60}\.?[0-9]{0,400}|\.[0-9]{1,400})(e[-+]?[0-9]{1,15})?|inf)", re.IGNORECASE)
+
+
+class Policy(Protocol):
+    """A maintenance policy."""
+
+    def as_stated(self) -> Maintained: ...
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,7 +124,7 @@ def _shown(value: Real, digits: int) -> str:
 
 
 def verify(
-    subject: Lifetime | Formula | str | sp.Expr,
+    subject: Lifetime | Formula | str | sp.Expr | Policy,
     /,
     quantity: str | None = None,
     at: float | None = None,
@@ -136,8 +144,9 @@ def verify(
 
     Parameters
     ----------
-    subject : Lifetime, Formula, str or SymPy expression
-        A lifetime, a remaining useful life, a formula from `derive`, or a Laplace transform.
+    subject : Lifetime, Formula, str, SymPy expression or MaintenancePolicy
+        A lifetime, a remaining useful life, a formula from `derive`, a Laplace transform, or a maintenance policy,
+        whose cost rate is checked.
     quantity : str, optional
         For a lifetime, one of "cdf", "sf", "logcdf", "logsf", "pdf", "logpdf", "hazard", "ppf", "isf", "median", "mean"
         and "var". For a transform, "inverse".
@@ -179,6 +188,10 @@ def verify(
             raise ModelError("A formula has no quantity. Give a claim as claimed=, and symbols as keywords, as w=1.")
         return of_formula(subject, claimed, names, assume, values, tolerance)
     text = _claimed_number(claimed, (names, assume), tolerance)
+    if hasattr(subject, "as_stated"):
+        if quantity not in (None, "cost_rate") or at is not None or values:
+            raise ModelError("Of a policy, verify checks the cost rate. Give only claimed= or tolerance=.")
+        return _policy(subject, text, tolerance)
     if not isinstance(subject, Lifetime):
         raise ModelError(
             f"verify takes a lifetime or a formula, not {subject!r:.60}. Use model.lifetime(threshold), or for a "
@@ -271,6 +284,15 @@ def _lifetime(life: Lifetime, quantity: str, at: tuple[float, ...], text: str | 
     elif stated and tolerance and tolerance > _TRUSTED and quantity in ("ppf", "isf"):
         tolerance /= max(found.steepness, 1)  # so loose an accuracy is that of the probability, not of the time
     return _judged(what, ours, text, found, tolerance)
+
+
+def _policy(policy: Any, text: str | None, tolerance: float | None) -> Check:
+    found, own = cost_reference(policy.as_stated()), policy.error / policy.cost_rate
+    if tolerance is None and not text:
+        simulated = found.sampled or policy.method == "simulation"
+        tolerance = _STANDARD_ERRORS * math.hypot(own, found.certainty) if simulated else max(_COST, 2 * own)
+        tolerance += found.certainty * found.sampled
+    return _judged("cost_rate", policy.cost_rate, text, found, tolerance)
 
 
 def _inverse(given: Any, at: Any, values: dict[str, Any], text: str | None, tolerance: float | None) -> Check:

@@ -113,11 +113,11 @@ def maintain(
     _refuse_senseless(terms, rule, free_time=interval is None and age is None)
     if positive_integer(samples, "samples") < 1000:
         raise ModelError(f"samples is {samples}, too few to price a policy. Give 1000 or more.")
-    subject = Subject.of(_source(model, threshold), threshold, stress)
+    subject = Subject.of(_source(model, threshold), threshold, stress, rule != "age")
     unit = None if subject.data is None else subject.data.time_unit
     times = {"interval": interval, "age": age, "max_age": max_age}
     interval, age, max_age = (_time(value, name, unit) for name, value in times.items())
-    subject = replace(subject, given_max_age=max_age)
+    subject = subject if max_age is None else subject.retired_at(max_age)
     problem = Problem(subject, terms, int(samples), int(generator_of(rng).integers(2**62)))
     if rule == "age":
         age = age or problem.best_age(terms.hidden)
@@ -130,9 +130,21 @@ def maintain(
     if policy.error > _ROUGH * policy.cost_rate:
         share = policy.error / policy.cost_rate
         warn(f"The cost rate has an error of about {share:.0%}. Give more samples= to reduce it.", AccuracyWarning)
+    if max_age is None and subject.max_age < (policy.age or math.inf) and policy.mean_cycle < math.inf:
+        _warn_of_lasting_units(policy)
     if not searched and policy.p_fail > terms.max_p_fail:
         warn(f"This policy fails in {policy.p_fail:.3g} of its cycles, which is above max_p_fail.", SymdegWarning)
     return policy
+
+
+def _warn_of_lasting_units(policy: MaintenancePolicy) -> None:
+    lasting = policy.problem.subject.lives.survival(policy.max_age)
+    if lasting * policy.max_age > 0.05 * policy.mean_cycle and policy.mean_inspections != 1:
+        warn(
+            f"By this model {lasting:.1%} of the units last beyond {policy.max_age:.4g}, the age at which they are "
+            "taken to be retired, and the cost depends on that age. Give your own, as max_age= (--max-age).",
+            SymdegWarning,
+        )
 
 
 def _time(given: Any, name: str, unit: str | None) -> float | None:

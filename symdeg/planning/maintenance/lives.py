@@ -20,7 +20,9 @@ class Lives:
     def __init__(self, lifetimes: Sequence[Lifetime], weights: Sequence[float]) -> None:
         self._lifetimes, self._weights = lifetimes, weights
         self.simulated = any(life.method == "simulation" for life in lifetimes)
-        tolerance = max(life.route.tolerance for life in lifetimes)
+        pairs = [(weight, life.route) for weight, life in zip(weights, lifetimes, strict=True)]
+        tolerance = max([1e-10, *(route.tolerance for _, route in pairs if route.samples == np.inf)])
+        self._sampling = float(np.sqrt(sum(weight**2 / route.samples for weight, route in pairs)))
         edges = lifetimes[0].guess * 2.0 ** np.arange(-24, 13)
         shares = self._cdf(edges)
         last = int(np.argmax(shares > 1 - 1e-14)) or edges.size
@@ -28,7 +30,9 @@ class Lives:
         low, high, done = edges[:-1], edges[1:], list[tuple[Array, Array, Array]]()
         for left in reversed(range(_ROUNDS)):
             values = self._cdf(low[:, None] + (high - low)[:, None] * panels.gauss(np.array([0.0, 1.0]), _ORDER)[0])
-            split = (panels.roughness(values) > tolerance) | (self._cdf(high) - self._cdf(low) > 0.1)
+            split = (panels.roughness(values) > tolerance + self._sampling / 20) | (
+                self._cdf(high) - self._cdf(low) > 0.1
+            )
             split &= left > 0 and 2 * split.sum() + sum(part[0].size for part in done) < _MOST_PANELS
             done.append((low[~split], high[~split], values[~split]))
             if not split.any():
@@ -66,5 +70,7 @@ class Lives:
 
     def doubts(self, interval: float) -> Array:
         """The errors of those sums."""
-        widths = np.diff(np.minimum(self.edges, interval))
-        return np.array([0.0, self._doubts[np.flatnonzero(widths)[-1]], widths @ self._doubts])[:, None]
+        ends = np.minimum(self.edges, interval)
+        widths, shares = np.diff(ends), self.cdf(ends[1:])
+        doubts = self._doubts + self._sampling * np.sqrt(shares * (1 - shares))
+        return np.array([0.0, doubts[np.flatnonzero(widths)[-1]], widths @ doubts])[:, None]

@@ -7,18 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symdeg.checks.maintenance import Maintained
 from symdeg.errors import ModelError, NotAvailableError, SymdegError, held_warnings
+from symdeg.inference.late_start import starts_late
 from symdeg.inference.result import Fit
 from symdeg.models.process import Process, check_confidence, positive_integer
 from symdeg.numeric import Random
 from symdeg.numeric.seeds import generator_of
 from symdeg.planning.decision import Decision
 from symdeg.planning.maintenance import deciding, document, formulas, wording
+from symdeg.planning.maintenance.regret import regrets
 from symdeg.planning.maintenance.rules import Adaptive, Periodic, Rule
 from symdeg.planning.maintenance.sampling import simulate
 from symdeg.planning.maintenance.search import Search, limits_of
 from symdeg.planning.maintenance.solving import Problem
-from symdeg.planning.maintenance.terms import Performance
+from symdeg.planning.maintenance.subject import Subject
+from symdeg.planning.maintenance.terms import Performance, Terms
 from symdeg.report.document import Document
 from symdeg.symbolic.formula import Formulas
 
@@ -209,19 +213,44 @@ class MaintenancePolicy(Decision):
         """
         if positive_integer(samples, "samples") < 100:
             raise ModelError(f"samples is {samples}, too few for a standard error. Give 100 or more.")
-        (plan, terms), subject = self._played(), self.problem.subject
-        found = simulate(subject, plan, terms, int(samples), generator_of(rng))
+        found = simulate(*self._played(), int(samples), generator_of(rng))
         return found if self.inspects else replace(found, mean_inspections=0.0)
 
-    def _played(self) -> tuple[Rule, Any]:
-        """The rule and the terms, with a fixed age as one free inspection at which every unit is replaced."""
+    def _played(self) -> tuple[Subject, Rule, Terms]:
+        """With no inspections, the same policy as free ones that act only at its age."""
         terms, subject = self.problem.terms, self.problem.subject
         if self.inspects:
-            return self.plan, terms
+            return subject, self.plan, terms
         if math.isinf(self.mean_cycle):
             raise NotAvailableError("This policy never replaces a unit, so it has no cycles to follow.")
-        age = min(self.plan.first, subject.max_age if terms.hidden else subject.horizon)
-        return Periodic(age), terms.uninspected(terms.hidden)
+        age = self.problem.last_age(self.plan.first, terms.hidden)
+        steps = 1 if terms.hidden else math.ceil(age / subject.lives.quantile(0.5))
+        plan = Periodic(age / steps, math.inf if steps > 1 else -math.inf)
+        return subject.retired_at(age), plan, terms.uninspected(terms.hidden)
+
+    def as_stated(self) -> Maintained:
+        """The policy and its units, as `symdeg.verify` takes them.
+
+        Returns
+        -------
+        Maintained
+            The models, the rule and the costs, with nothing that was computed from them.
+        """
+        subject, plan, terms = self._played()
+        return Maintained(
+            [(member.weight, member.process) for member in subject.members],
+            subject.distance,
+            subject.level,
+            subject.data.start_times if starts_late(subject.data) else None,
+            plan.first,
+            plan.waits,
+            plan.limit if isinstance(plan, Periodic) else None,
+            subject.max_age,
+            (terms.cost_per_inspection, terms.cost_preventive, terms.cost_corrective, terms.cost_per_downtime),
+            terms.hidden,
+            terms.discount_rate,
+            subject.lives.quantile(0.5),
+        )
 
     def uncertainty(self, level: float = 0.9, *, draws: int = 40, rng: Random = 0) -> "pd.DataFrame":
         """How this policy, unchanged, may really do, given that its model was estimated.
@@ -250,16 +279,13 @@ class MaintenancePolicy(Decision):
         check_confidence(level)
         if positive_integer(draws, "draws") < 2:
             raise ModelError(f"draws is {draws}. Give 2 or more.")
-        (plan, _), problem, generator = self._played(), self.problem, generator_of(rng)
+        if math.isinf(self.mean_cycle):
+            raise NotAvailableError("This policy never replaces a unit, so it has no cycles to follow.")
+        plan = (
+            self.plan if self.inspects else Periodic(self.problem.last_age(self.plan.first, self.problem.terms.hidden))
+        )
         with held_warnings():
-            table = np.array(
-                [
-                    replace(problem, subject=own, seed=int(generator.integers(2**62))).regret(
-                        plan, not self.inspects, problem.subject
-                    )
-                    for own in problem.subject.plausible(int(draws), generator)
-                ]
-            )
+            table = regrets(self.problem, plan, not self.inspects, int(draws), generator_of(rng))
         columns = {"estimate": [self.cost_rate, self.p_fail, 0.0], "mean": table.mean(axis=0)}
         columns["mean_se"] = table.std(axis=0, ddof=1) / math.sqrt(draws)
         columns["low"], columns["high"] = np.quantile(table, [(1 - level) / 2, (1 + level) / 2], axis=0)

@@ -268,7 +268,7 @@ class Quadrature:
             raise OutOfReachError
         process = subject.members[0].process
         self._subject, self._form, self._values, self.order = subject, process.form, process.values, order
-        if starts_late(subject.data) or not self._form.is_levy:
+        if starts_late(subject.data) or subject.fails_suddenly or not self._form.is_levy:
             raise OutOfReachError
         end = float(self._form.distance(subject.end, self._values))
         try:

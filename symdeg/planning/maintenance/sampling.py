@@ -30,7 +30,7 @@ class _Units:
 
     def __init__(self, subject: Subject, process: Process, size: int, rng: np.random.Generator) -> None:
         form, values = process.form, required_values(process, "A policy that reads the units")
-        if "convolution" in form.methods and "single-increment" in form.methods:
+        if "single-increment" in form.methods:
             raise NotAvailableError(
                 "A frailty model holds only for the inspection step that it was fitted to. Fit a -random model, or use "
                 "rule='age'."
@@ -45,18 +45,20 @@ class _Units:
         self._distances = np.broadcast_to(form.distance(self._ends, values), size)
         self.left = np.array(form.distances(self._ends, values, rng), dtype=float)
         """On the path's scale."""
-        gauge = form.measurement
+        gauge, self._hazard = form.measurement, getattr(form, "hazard", None)
         self._gauge = replace(gauge, start_sd=0 * gauge.start_sd) if isinstance(gauge, NormalError) else gauge
 
     def pieces(self, duration: float) -> int:
         """In how many a step must be followed, so that no crossing is missed."""
         form, values = self._form, self._values
-        if form.is_levy and not form.falls(values):
+        if form.is_levy and not form.falls(values) and self._hazard is None:
             return 1
-        life = self._subject.lives.quantile(0.5)
         lengths = compiled(*(group.clock for group in form.groups))({**values, "t": duration})
         own = (g.path.pieces(float(h), g.population.typical(values)) for g, h in zip(form.groups, lengths, strict=True))
-        return math.ceil(min(max(*own, 1 if form.is_levy else min(12 * duration / life, 24)), 2000))
+        bends = (
+            1 if form.is_levy and self._hazard is None else min(12 * duration / self._subject.lives.quantile(0.5), 24)
+        )
+        return math.ceil(min(max(*own, bends), 2000))
 
     def advance(self, begin: Numbers, end: Numbers, index: Index) -> np.ndarray:
         """Take those units on, and tell which fail on the way."""
@@ -66,13 +68,21 @@ class _Units:
         before = self.left[index]
         self.left[index] = after = before - rise
         with np.errstate(invalid="ignore", over="ignore"):
-            return crosses(before, after, between, self._rng) | (before <= 0)
+            failed = crosses(before, after, between, self._rng) | (before <= 0)
+            if self._hazard is None:
+                return failed
+            early, late = (
+                self._hazard.at(self._signal(self._distances[index] - own), self._values) for own in (before, after)
+            )
+            return failed | (self._rng.exponential(size=index.size) < (early + late) * (end - begin) / 2)
+
+    def _signal(self, gone: Array) -> Array:
+        return compiled(self._form.scale.from_path()).one({**self._values, "x": gone})
 
     def levels(self, index: Index, read: bool = True) -> Array:
         gone = self._distances[index] - self.left[index]
         gone = self._gauge.read(gone, index, self._values, self._rng) if read else gone
-        degradation = compiled(self._form.scale.from_path()).one({**self._values, "x": gone})
-        return self._subject.level(degradation, self._ends[index])
+        return self._subject.level(self._signal(gone), self._ends[index])
 
 
 def _batches(subject: Subject, samples: int, rng: np.random.Generator) -> Iterator[_Units]:

@@ -19,7 +19,7 @@ from symdeg.planning.maintenance.subject import Subject
 from symdeg.planning.maintenance.terms import Performance, Terms, performance
 from symdeg.symbols import t, x
 
-_SCANNED, _REFINED = 3e5, 1.5e6  # formulas in one call of quadrature, beyond which a sample does that job
+SCANNED, _REFINED = 3e5, 1.5e6  # formulas in one call of quadrature, beyond which a sample does that job
 _MOST_PATHS = 150_000
 
 
@@ -58,23 +58,27 @@ class Problem:
             return Quadrature(self.subject).price(rule, self.terms)
         return simulate(self.subject, rule, self.terms, self.samples, self.rng(1))
 
+    def last_age(self, age: float, hidden: bool) -> float:
+        """When a policy with no inspections replaces a working unit."""
+        return min(age, self.subject.max_age if hidden else self.subject.horizon)
+
     def price_age(self, age: float, hidden: bool) -> Performance:
         """With no inspections. An infinite age is running to failure."""
         lives, terms = self.subject.lives, self.terms.uninspected(hidden)
-        if hidden and math.isinf(age):  # the first failure is never found, and the unit is down for ever
+        method = "simulation" if lives.simulated else "quadrature"
+        if hidden and math.isinf(
+            min(age, self.subject.given_max_age or age)
+        ):  # the first failure is never found, and the unit is down for ever
             end, rate = float(lives.edges[-1]), terms.discount_rate
             down = lives.sums(end, np.zeros(1), terms.rates)[0, 2, 0]
             cost = terms.cost_per_downtime * float(rate * down + math.exp(-rate * end) * (1 - lives.survival(end)))
             error = terms.cost_per_downtime * float(lives.doubts(end)[2, 0]) * rate
-            return Performance(cost, error, 1 - lives.survival(end), math.inf, 0.0, "quadrature")
-        age = min(age, self.subject.max_age if hidden else self.subject.horizon)
-        if lives.simulated:
-            found = simulate(self.subject, Periodic(age), terms, self.samples, self.rng(1))
-            return replace(found, mean_inspections=0.0)
+            return Performance(cost, error, 1 - lives.survival(end), math.inf, 0.0, method)
+        age = self.last_age(age, hidden)
         sums = lives.sums(age, np.zeros(1), terms.rates)
         totals, moved = terms.periodic(age, sums), terms.periodic(age, sums + lives.doubts(age))
         rate = totals[0, 0] / totals[1, 0]
-        found = performance(totals, float(abs(moved[0, 0] / moved[1, 0] - rate) + 1e-11 * rate), "quadrature")
+        found = performance(totals, float(abs(moved[0, 0] / moved[1, 0] - rate) + 1e-11 * rate), method)
         return replace(found, mean_inspections=0.0)
 
     # Searches
@@ -93,12 +97,13 @@ class Problem:
         terms = self.terms.uninspected(hidden)
         search = Search(self.subject.lives, terms, np.array([-np.inf]))
         found = search.valleys(search.scan(self.subject))
-        found = self._allowed(search.descend(found, found.interval * 0.995, found.interval * 1.005, 1e-8, 0))
+        longest = min(found.interval * 1.005, self.subject.horizon)
+        found = self._allowed(search.descend(found, found.interval * 0.995, longest, 1e-8, 0))
         never = self.price_age(math.inf, hidden) if hidden else search.at(self.subject.horizon)
         cost = never.cost if isinstance(never, Point) else never.cost_rate
         return math.inf if terms.max_p_fail >= 1 and cost <= found.cost * (1 + 1e-7) else found.interval
 
-    def _quadrature(self, interval: float, limits: Array, most: float) -> Quadrature | None:
+    def quadrature(self, interval: float, limits: Array, most: float) -> Quadrature | None:
         """If it is quick, and smooth enough to search on."""
         for order in (6, 9, 14):
             with suppress(OutOfReachError):
@@ -115,7 +120,7 @@ class Problem:
         return None
 
     def searcher(self, interval: float, limits: Array) -> Search:
-        return Search(self._quadrature(interval, limits, _SCANNED) or self.sample, self.terms, limits)
+        return Search(self.quadrature(interval, limits, SCANNED) or self.sample, self.terms, limits)
 
     def best_periodic(self, interval: float | None = None, limit: float | None = None) -> Periodic:
         """Over whichever of the two is not given."""
@@ -132,11 +137,11 @@ class Problem:
         with suppress(OutOfReachError):
             for reach in (0.01,) if math.isinf(search.route.size) else (0.12, 0.01):
                 near = search.around(found, reach * (self.subject.end - self.subject.start))
-                if (route := self._quadrature(found.interval, near.limits, _REFINED)) is None:
+                if (route := self.quadrature(found.interval, near.limits, _REFINED)) is None:
                     break
-                route.order += 4 * (route.work < _SCANNED)
+                route.order += 4 * (route.work < SCANNED)
                 near.route, (low, high) = route, found.interval * np.exp([-reach, reach])
-                precision = 1e-6 if route.work < _SCANNED and reach < 0.1 else reach / 30
+                precision = 1e-6 if route.work < SCANNED and reach < 0.1 else reach / 30
                 closer = near.descend(found, low, high, precision, 0) if interval is None else near.at(interval)
                 found = found if closer.excess else closer
         return Periodic(self._allowed(found).interval, found.limit)
@@ -184,7 +189,7 @@ class Problem:
         exact = None
         with suppress(OutOfReachError):
             (route := Quadrature(self.subject, 5)).totals(rule(nested), terms)
-            exact = route if route.work < _SCANNED else None
+            exact = route if route.work < SCANNED else None
 
         def solved(place: Array) -> float:
             assert exact is not None
@@ -198,36 +203,3 @@ class Problem:
         if exact is not None:
             exact.order = 7
         return rule(np.array(descend(solved if exact else sampled, np.array(place), 0.12, 150)[1]))
-
-    # What the error of the estimates may cost
-
-    def regret(self, rule: Rule, aged: bool, typical: Subject) -> tuple[float, float, float]:
-        """Of a rule that was chosen for the `typical` subject: its cost, its chance of failure, and how much more it
-        costs than the best rule near it. That one may fail as often as the cap allows, or as this one does."""
-        stretches, terms = np.exp(np.linspace(-0.8, 0.8, 11)), replace(self.terms, max_p_fail=1.0)
-        if aged:
-            terms = terms.uninspected(terms.hidden)
-        routes: list[Quadrature | Sample] = []
-        if isinstance(rule, Periodic):
-            limits = np.array([-np.inf]) if aged else limits_of(typical, 20)
-            quick = self._quadrature(rule.interval, limits, _SCANNED / 4)
-            routes = [quick, quick] if quick else []
-        # On one sample the best of many rules looks better than it is, so a second one judges it.
-        finder, judge = routes or [Sample(self.subject, 4000, self.rng(k), 20, typical) for k in (2, 3)]
-        cost, length, failures = judge.totals(rule, terms)[:3]
-        if self.terms.max_p_fail < 1:
-            terms = replace(terms, max_p_fail=max(self.terms.max_p_fail, float(failures)))
-        best: Rule
-        if isinstance(rule, Periodic):
-            point = min(Search(finder, terms, limits).at(rule.interval * stretch) for stretch in stretches)
-            best = rule if point.excess else Periodic(point.interval, point.limit)
-        else:
-
-            def merit(own: Adaptive) -> tuple[float, float]:
-                totals = finder.totals(own, terms)
-                return float(excess(totals[2], terms, math.inf)), totals[0] / totals[1]
-
-            near = (rule.stretched(waits, margin) for waits in stretches[1::2] for margin in (0.5, 0.75, 1, 1.3, 1.7))
-            best = min(near, key=merit)
-        saving = cost / length - np.divide(*judge.totals(best, terms)[:2])
-        return cost / length, failures, max(saving, 0.0) if routes else saving

@@ -25,7 +25,7 @@ from symdeg.passage.lifetime import Lifetime
 from symdeg.planning.maintenance.lives import Lives
 from symdeg.symbols import x
 
-_SIMULATED_LIVES = 20_000
+_SIMULATED_LIVES = 100_000
 
 
 class Member(NamedTuple):
@@ -50,7 +50,7 @@ class Subject:
     given_max_age: float | None = None
 
     @classmethod
-    def of(cls, model: object, threshold: Any, stress: Any) -> "Subject":
+    def of(cls, model: object, threshold: Any, stress: Any, inspected: bool) -> "Subject":
         if isinstance(model, Analysis):
             threshold = model.threshold if threshold is None else threshold
             stress = model.stress if stress is None else stress
@@ -65,6 +65,10 @@ class Subject:
             raise ModelError("The level at which a unit fails is missing. Give threshold= (--threshold).")
         _, process, fit = members[0]
         required_values(process, "A maintenance policy", process.form.gauge_parameters())
+        if process.form.measurement.reads_once and inspected:
+            raise NotAvailableError(
+                "A destructive test can't show how one unit's readings go on, which a limit needs. Use rule='age'."
+            )
         if process.form.acceleration is not None and stress is None:
             raise ModelError("The policy depends on the stress. Give the stress in use, as stress= (--use-stress).")
         if fit is not None and stress is not None and starts_late(fit.paths):
@@ -85,7 +89,8 @@ class Subject:
 
     @cached_property
     def lifetimes(self) -> list[Lifetime]:
-        found = [own.process.lifetime(self.distance, samples=_SIMULATED_LIVES, rng=0) for own in self.members]
+        sizes = (max(round(_SIMULATED_LIVES * member.weight), 1000) for member in self.members)
+        found = [own.process.lifetime(self.distance, samples=next(sizes), rng=0) for own in self.members]
         for life in found if starts_late(self.data) else ():
             life.route = on_time_axis(life.route, self.data, self.distance, life.model.form.operational_time())
             life.guess += float(self.data.start_times.max())
@@ -115,6 +120,12 @@ class Subject:
         lasting = self.lives.survival(100 * median)
         return 10 * median if lasting > 1e-5 else 100 * median if lasting > 1e-12 or self.lives.simulated else math.inf
 
+    def retired_at(self, age: float) -> "Subject":
+        """With all that is known of the life so far."""
+        twin = replace(self, given_max_age=age)
+        vars(twin).update({name: vars(self)[name] for name in ("lifetimes", "lives") if name in vars(self)})
+        return twin
+
     @property
     def horizon(self) -> float:
         """An age that no unit passes."""
@@ -140,6 +151,10 @@ class Subject:
     def is_sharp(self) -> bool:
         """Whether a reading tells for sure if the unit is beyond its threshold."""
         return self.thresholds.law is None and all(own.process.form.measurement.is_exact for own in self.members)
+
+    @property
+    def fails_suddenly(self) -> bool:
+        return any(getattr(own.process.form, "hazard", None) is not None for own in self.members)
 
     @property
     def dips(self) -> bool:
