@@ -31,6 +31,7 @@ CHAPTERS = (
     "extremes",
     "destructive",
     "bayes",
+    "maintenance",
 )
 NOTATION = r"""
 ## Notation

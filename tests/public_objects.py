@@ -95,6 +95,10 @@ OBJECTS = {
     "empirical plan": (lambda: sd.plan_test(sd.EmpiricalProcess(sd.datasets.laser()), 10, **PRICES), plan),
     **{f"{name} policy": (lambda name=name: policy(name), rule) for name in ("cutoff", "likelihood", "sequential")},
     "cutoffs policy": (lambda: policy("cutoffs", cutoffs={2500: 6.0, 3000: 7.0}), rule),
+    "maintenance policy": (
+        lambda: sd.maintain(GAMMA, 10, interval=3, limit=7, cost_preventive=20, cost_corrective=100),
+        lambda found: (found.cost_rate, found.simulate(500, rng=1), found.comparison["cost_rate"].to_dict()),
+    ),
     "verdict": (lambda: sd.verify(GAMMA.lifetime(10), "cdf", 12), repr),
     "error": (lambda: refusal(lambda: sd.derive(GAMMA)["nothing"]), repr),
     "error in the data": (lambda: refusal(lambda: sd.read({"a": ["b"]})), repr),

@@ -9,6 +9,7 @@ from typer import Option
 import symdeg
 from symdeg.cli import inputs
 from symdeg.cli.output import Json, Report, check_target, deliver, progress
+from symdeg.cli.stresses import EffectOption, LinkOption, by_column, stress_in_use
 from symdeg.errors import ModelError
 from symdeg.models.text import parse_model
 from symdeg.planning.maintenance.document import maintenance_document
@@ -37,8 +38,9 @@ def maintain(
     age: Annotated[float | None, Option(help="Fix the age at which to replace.")] = None,
     max_age: Annotated[float | None, Option(help="Retire every unit at this age.")] = None,
     model: Annotated[str | None, Option(help="What to fit to readings. The default is a pool of models.")] = None,
-    link: Annotated[str | None, Option(help="For an accelerated test: arrhenius (°C), power or exponential.")] = None,
-    use_stress: Annotated[float | None, Option(help="The stress in use.")] = None,
+    link: LinkOption = None,
+    effect: EffectOption = None,
+    use_stress: Annotated[list[str] | None, Option(help="The stress in use. Give several as COLUMN=VALUE.")] = None,
     decide: Annotated[str | None, Option(help="A file or data set of units in service, to decide on.")] = None,
     samples: Annotated[int, Option(help="The number of cycles, if costs are simulated.")] = 200_000,
     seed: Annotated[int, Option(min=0, help="For whatever is simulated.")] = 0,
@@ -49,7 +51,9 @@ def maintain(
     check_target(report, source, decide)
     warnings: list[str] = []
     with progress() as stage, collecting(warnings):
-        subject, level, name = _subject(source, reading, threshold, model, link, stage)
+        given = {"link": by_column(link, "--link"), "effect": by_column(effect, "--effect")}
+        stresses = {name: value for name, value in given.items() if value is not None}
+        subject, level, name = _subject(source, reading, threshold, model, stresses, stage)
         stage("Finding the policy")
         policy = symdeg.maintain(
             subject,
@@ -66,7 +70,7 @@ def maintain(
             limit=_limit(limit),
             age=age,
             max_age=max_age,
-            stress=use_stress,
+            stress=stress_in_use(use_stress, None),
             samples=samples,
             rng=seed,
         )
@@ -92,13 +96,13 @@ def _subject(
     reading: dict[str, Any],
     threshold: str | None,
     model: str | None,
-    link: Any,
+    stresses: dict[str, Any],
     stage: Callable[[str], object],
 ) -> tuple[object, Any, str]:
     """What the policy rests on, its threshold, and its name."""
     saved = inputs.is_file(source) and source.lower().endswith(".json")
     if saved or (not inputs.is_file(source) and "(" in source):
-        if model is not None or link is not None:
+        if model is not None or stresses:
             raise ModelError(
                 "A saved result or a model with numbers is not fitted again. Leave out --model and --link."
             )
@@ -107,7 +111,7 @@ def _subject(
     data = inputs.load(source, reading)
     level = inputs.threshold_of(threshold, data)
     if model is None:
-        return symdeg.analyze(data.paths, level, link=link, progress=stage), level, data.name
+        return symdeg.analyze(data.paths, level, **stresses, progress=stage), level, data.name
     if model == "empirical":
         raise ModelError("A maintenance policy needs a model. Leave out --model, or name one such as gamma.")
-    return symdeg.fit(data.paths, inputs.model_of(model), link=link), level, data.name
+    return symdeg.fit(data.paths, inputs.model_of(model), **stresses), level, data.name

@@ -40,6 +40,23 @@ _CHOICES = {
     "stress_coefficient": "eta",
     "cost_false_accept": "C_a",
     "cost_false_reject": "C_r",
+    "cost_per_inspection": "C_i",
+    "cost_preventive": "C_p",
+    "cost_corrective": "C_c",
+    "cost_per_downtime": "C_d",
+    "cost_rate": "rho",
+    "discount_rate": "r",
+    "interval": "tau",
+    "span": "h",
+    "steps": "N",
+    "continued": "K",
+    "failed": "F",
+    "down": "D",
+    "next_failed": "f",
+    "next_down": "d",
+    "worth_at_end": "v",
+    "worth_at_failure": "u",
+    "more": "m",
 }
 """For each of our words, the usual letters in order of preference."""
 _OF_A_LAW = {"mean": "m", "sd": "s", "shape": "a", "rate": "b", "scale": "c", "mu": "mu", "sigma": "sigma"}

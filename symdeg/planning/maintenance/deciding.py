@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symdeg.data import Paths, read
-from symdeg.errors import DataError
 from symdeg.forecast.fleet import Fleet
+from symdeg.inference.linking import stress_for
+from symdeg.models.scales.exposure import stress_point
 from symdeg.numeric import Array
 from symdeg.planning.maintenance.rules import Rule
 from symdeg.planning.maintenance.subject import Subject
+from symdeg.symbolic.compiling import compiled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,11 +37,11 @@ def decisions(subject: Subject, rule: Rule, inspects: bool, source: Any, reading
     # A reading with error may cross the threshold and come back, but a true level that has crossed is a failure.
     highest = np.maximum.reduceat(fleet.wear, firsts) if subject.is_sharp else fleet.wear[last]
     failed = (subject.thresholds.law is None) & ((highest >= distances * (1 - 1e-12)) | (distances <= 0))
-    ages, pace = _ages(subject, fleet), 1 + 1e-12  # a reading that equals the limit has reached it, however rounded
+    ages, nudge = _ages(subject, fleet), 1 + 1e-12  # a reading that equals the limit has reached it, however rounded
     with np.errstate(all="ignore"):
         levels = subject.level(subject.start + fleet.wear[last], subject.start + distances)
         waits = (
-            rule.waits(ages, subject.start + (levels - subject.start) * pace)
+            rule.waits(ages, subject.start + (levels - subject.start) * nudge)
             if inspects
             else np.maximum(min(rule.first, subject.max_age) - ages, 0)
         )
@@ -57,14 +59,11 @@ def decisions(subject: Subject, rule: Rule, inspects: bool, source: Any, reading
 
 def _ages(subject: Subject, fleet: Fleet) -> Array:
     """How long each unit would have had to be at the stress in use to age as much."""
-    last = fleet.offsets[1:] - 1
-    if subject.stress is None or fleet.stress is None:
-        return fleet.times[last]
-    if subject.fit is None:
-        if np.any(fleet.stress != subject.stress):
-            raise DataError("This policy is for one stress, and these units were at another. Give maintain a fit.")
-        return fleet.times[last]
-    begin = np.roll(fleet.times, 1)
+    _, used, _, source = subject.members[0]
+    if source.form.acceleration is None or fleet.stress is None:
+        return fleet.times[fleet.offsets[1:] - 1]
+    begin, pace = np.roll(fleet.times, 1), compiled(source.form.pace).one
     begin[fleet.offsets[:-1]] = 0.0
-    paces = subject.fit.acceleration_factor(fleet.stress, subject.stress)
+    had = stress_point(stress_for(source.form.acceleration, fleet.stress, fleet.stress_names, fleet.categories))
+    paces = pace({**source.values, **had}) / pace({**source.values, **used.values})
     return np.add.reduceat((fleet.times - begin) * paces, fleet.offsets[:-1])

@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from symdeg.data.words import counted, shown
+from symdeg.digits import rounded
 from symdeg.planning.documents import basis, fit_warnings, formulas_section
 from symdeg.planning.maintenance import wording
 from symdeg.planning.maintenance.rules import Adaptive
@@ -18,6 +21,8 @@ _MOST_UNITS = 40  # in a printed table
 def comparison_table(policy: Any) -> Any:
     table = policy.comparison.drop(columns="error")
     savings = ["", *(f"{share:.1%}" for share in table["saving"].iloc[1:])]
+    errors = np.maximum(policy.comparison["error"], 1e-4 * table["cost_rate"])
+    table["cost_rate"] = list(map(rounded, table["cost_rate"], errors))
     return table.assign(saving=savings, p_fail=table["p_fail"].map("{:.3g}".format)).reset_index()
 
 

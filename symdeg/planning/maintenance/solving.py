@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.stats import qmc
 
 from symdeg.errors import ModelError, NotAvailableError
 from symdeg.numeric import Array
@@ -17,10 +16,11 @@ from symdeg.planning.maintenance.sampling import Sample, simulate
 from symdeg.planning.maintenance.search import MOST_INSPECTIONS, Point, Search, excess, limits_of
 from symdeg.planning.maintenance.subject import Subject
 from symdeg.planning.maintenance.terms import Performance, Terms, performance
-from symdeg.symbols import t, x
+from symdeg.symbols import x
 
 SCANNED, _REFINED = 3e5, 1.5e6  # formulas in one call of quadrature, beyond which a sample does that job
 _MOST_PATHS = 150_000
+_MOST_LOOKS = 3e7  # inspections in all the cycles that price a policy
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,12 @@ class Problem:
     def price(self, rule: Rule) -> Performance:
         with suppress(OutOfReachError):
             return Quadrature(self.subject).price(rule, self.terms)
-        return simulate(self.subject, rule, self.terms, self.samples, self.rng(1))
+        looks = min(self.subject.lives.quantile(0.5), self.subject.max_age) / rule.first
+        if looks > _MOST_LOOKS / 3000:
+            raise ModelError(f"That is {looks:.2g} inspections in a life, too many to price. Give a longer interval.")
+        return simulate(
+            self.subject, rule, self.terms, int(min(self.samples, _MOST_LOOKS / max(looks, 1))), self.rng(1)
+        )
 
     def last_age(self, age: float, hidden: bool) -> float:
         """When a policy with no inspections replaces a working unit."""
@@ -149,8 +154,7 @@ class Problem:
     def _typical_path(self) -> tuple[tuple[float, ...], tuple[float, ...], bool]:
         """And whether a unit's age can tell anything that its level doesn't."""
         subject, form = self.subject, self.subject.members[0].process.form
-        steady = not any(clock.diff(t).has(t) for group in form.groups for clock in group.clocks())
-        ageless = len(subject.members) == 1 and form.is_levy and steady and not form.units_differ() and subject.is_sharp
+        ageless = subject.is_steady and subject.is_sharp
         if ageless and form.scale.to_path() == x:
             return (subject.start, subject.end), (0.0, subject.lives.quantile(0.5)), False
         return *self.sample.typical_path(), not ageless
@@ -185,7 +189,7 @@ class Problem:
         usual = math.log(start.first / life)
         nested = np.array([usual, 4 * start.margin / life, usual, 0.0, 0.0])[:size]
         low, high = [min(usual, -1.5), 0, usual - 1.5, 0, -0.3], [0.1, max(nested[1], 1), usual + 0.2, 1.8, 1.2]
-        spread = qmc.scale(qmc.Halton(size, scramble=False).random(100), low[:size], high[:size])
+        spread = (low + np.subtract(high, low) * (np.outer(np.arange(1, 101), np.sqrt([2, 3, 5, 7, 11])) % 1))[:, :size]
         exact = None
         with suppress(OutOfReachError):
             (route := Quadrature(self.subject, 5)).totals(rule(nested), terms)

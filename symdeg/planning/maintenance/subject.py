@@ -23,7 +23,7 @@ from symdeg.models.threshold import Threshold, ThresholdInput
 from symdeg.numeric import Array
 from symdeg.passage.lifetime import Lifetime
 from symdeg.planning.maintenance.lives import Lives
-from symdeg.symbols import x
+from symdeg.symbols import t, x
 
 _SIMULATED_LIVES = 100_000
 
@@ -34,6 +34,8 @@ class Member(NamedTuple):
     weight: float
     process: Process
     fit: Fit | None
+    source: Process
+    """The model at any stress."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +56,17 @@ class Subject:
         if isinstance(model, Analysis):
             threshold = model.threshold if threshold is None else threshold
             stress = model.stress if stress is None else stress
-            members = [Member(own.weight, own.fit.model, own.fit) for own in model.pool.active]
+            members = [Member(own.weight, own.fit.model, own.fit, own.fit.model) for own in model.pool.active]
         elif isinstance(model, Fit | Process):
-            members = [Member(1.0, model.model, model) if isinstance(model, Fit) else Member(1.0, model, None)]
+            fitted, stated = (model, model.model) if isinstance(model, Fit) else (None, model)
+            members = [Member(1.0, stated, fitted, stated)]
         else:
             raise ModelError(
                 f"maintain takes a degradation model, a fit, an analysis, readings or a file, not {model!r:.60}."
             )
         if threshold is None:
             raise ModelError("The level at which a unit fails is missing. Give threshold= (--threshold).")
-        _, process, fit = members[0]
+        _, process, fit, _ = members[0]
         required_values(process, "A maintenance policy", process.form.gauge_parameters())
         if process.form.measurement.reads_once and inspected:
             raise NotAvailableError(
@@ -111,8 +114,11 @@ class Subject:
         """When a unit is retired, whatever its level. Were it never, one unit that can't fail would end all costs."""
         if self.given_max_age is not None:
             return self.given_max_age
+        form, values = self.members[0].process.form, self.members[0].process.values
+        if self.is_steady and not form.falls(values):  # then the life has an exponential tail
+            return math.inf
         life = self.lifetimes[0]
-        if len(self.members) == 1 and life.method != "simulation" and not life.model.form.units_differ():
+        if len(self.members) == 1 and life.method != "simulation" and not form.units_differ():
             with held_warnings():
                 if life.sf(1000 * life.guess) < 1e-13:
                     return math.inf
@@ -153,13 +159,20 @@ class Subject:
         return self.thresholds.law is None and all(own.process.form.measurement.is_exact for own in self.members)
 
     @property
+    def is_steady(self) -> bool:
+        """Whether all units are alike, with independent increments whose distribution doesn't change with age."""
+        form = self.members[0].process.form
+        ages = any(clock.diff(t).has(t) for group in form.groups for clock in group.clocks())
+        return len(self.members) == 1 and form.is_levy and not (ages or form.units_differ() or self.thresholds.law)
+
+    @property
     def fails_suddenly(self) -> bool:
         return any(getattr(own.process.form, "hazard", None) is not None for own in self.members)
 
     @property
     def dips(self) -> bool:
         """Whether a reading can be below the start."""
-        return isinstance(self.distance, tuple) or any(p.form.dips(p.values) for _, p, _ in self.members)
+        return isinstance(self.distance, tuple) or any(p.form.dips(p.values) for _, p, _, _ in self.members)
 
     @property
     def by_share(self) -> bool:
@@ -219,13 +232,14 @@ class Subject:
     def plausible(self, draws: int, rng: np.random.Generator) -> Iterator["Subject"]:
         """The same units under a model drawn by its weight, with parameters drawn from its fit's normal law."""
         counts = rng.multinomial(draws, [member.weight for member in self.members])
-        for (_, _, fit), count in zip(self.members, counts, strict=True):
+        for (_, _, fit, _), count in zip(self.members, counts, strict=True):
             assert fit is not None
             drawn = displaced(fit, rng.standard_normal((count, len(fit.params))))
             for k in range(count):
                 values = fit.model.values | {name: float(column[k]) for name, column in drawn.items()}
-                process = at_stress(process_of(fit.model.form, values, fit.model.automatic), self.stress)
-                yield replace(self, members=(Member(1.0, process, fit),), given_max_age=self.max_age)
+                source = process_of(fit.model.form, values, fit.model.automatic)
+                member = Member(1.0, at_stress(source, self.stress), fit, source)
+                yield replace(self, members=(member,), given_max_age=self.max_age)
 
     @property
     def paths(self) -> Paths | None:

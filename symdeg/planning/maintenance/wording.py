@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from symdeg.models.accelerated import schedule_of
 from symdeg.planning.documents import fit_warnings
 from symdeg.planning.maintenance.rules import Adaptive
 from symdeg.planning.maintenance.search import MOST_INSPECTIONS
@@ -81,6 +82,9 @@ def notes(policy: Any) -> tuple[str, ...]:
             f"A unit is retired at the age of {_time(policy, subject.max_age)}, whatever it reads. A share "
             f"{lasting:.2g} of the units would last that long."
         )
+    if subject.fit is not None and subject.stress is not None:
+        use, fit = schedule_of(subject.fit.model, subject.stress), subject.fit
+        found.append(use.acceleration.extrapolation(use.conditions, fit.readings.steps, fit.model.values))
     if len(subject.members) > 1:
         found.append("The costs are averaged over the models of the pool, by their weights.")
     return tuple(found)
