@@ -226,7 +226,7 @@ def _cycles(stated: Maintained, process: Process, size: int, rng: np.random.Gene
             begin, end = (np.maximum(ages + waits * share / parts, born[index]) for share in (part, part + 1))
             rise, between = walk(begin, end, index)
             before, after = left[index], left[index] - rise
-            left[index], variance = after, getattr(between, "variance", between)
+            left[index], variance = after, np.asarray(getattr(between, "variance", between))
             chance = np.where(after <= 0, 1.0, np.where(variance > 0, np.exp(-2 * before * after / variance), 0.0))
             if hazard is not None:
                 rates = [hazard.at(signal({**values, "x": nominal[index] - own}), values) for own in (before, after)]
