@@ -4,12 +4,10 @@ import csv
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 import symdeg as sd
 from verification.pages import table
 
-SEED, DATA_SETS, INTERVALS = 2017, 200, 1000
+SEED, DATA_SETS = 2017, 200
 METHODS = ("saddlepoint", "gamma", "birnbaum-saunders", "auto")
 PROCESSES = {
     "gamma": 0.055 * sd.GammaProcess(0.05, 0.06) + 0.945 * sd.GammaProcess(0.04, 0.05),
@@ -34,11 +32,6 @@ def errors(truth, paths, rng):
     return found
 
 
-def interval(paths, rng):
-    life = sd.EmpiricalProcess(paths).lifetime(10)
-    return {"B10": (life.ppf(0.1), *life.conf_int("ppf", 0.1, rng=rng, replications=200))}
-
-
 def run(workers):
     with Path(__file__).with_suffix(".csv").open(encoding="utf-8") as file:
         printed = list(csv.DictReader(file))
@@ -55,11 +48,6 @@ def run(workers):
                 for method, cell in zip(METHODS, cells, strict=True)
             ]
             rows.append([row["table"], row["threshold"], row["p"], *shown, str(int(cells[0]["failed"]))])
-    model, covered = sd.GammaProcess(7, 14), []
-    for units in (5, 15):
-        options = {"truth": {"B10": model.lifetime(10).ppf(0.1)}, "rng": SEED, "workers": workers}
-        cell = sd.study(model, np.arange(1, 17), units, estimate=interval, replications=INTERVALS, **options).loc["B10"]
-        covered.append([str(units), f"{cell['coverage']:.3f} ± {cell['coverage_se']:.3f}", str(int(cell["failed"]))])
     return f"""# No model against a wrong model
 
 Written by `python -m verification studies misspecification`, with seed {SEED}.
@@ -70,11 +58,4 @@ over {DATA_SETS} data sets of 1,000 steps, ± its Monte Carlo error. The printed
 data set, which is not published, so her figures carry that data set's luck and need not agree within our error.
 
 {table(["Table", "Threshold", "p", "First order", "Fitted gamma", "Birnbaum-Saunders", "`auto`", "Failed"], rows)}
-
-## Bootstrap intervals
-
-How often the 90% interval covers the B10 life to a threshold of 10, in {INTERVALS} data sets of 16 steps a unit from a
-gamma process with shape 7 and rate 14. Each interval takes 200 resamples.
-
-{table(["Units", "Coverage", "Failed"], covered)}
 """

@@ -106,22 +106,19 @@ class EmpiricalLifetime(Lifetime):
                 centre = np.log(self.mean() if at is None else getattr(self, quantity)(points.ravel()))
         else:
             centre = special.ndtri_exp(self._log("cdf" if quantity == "cdf" else "sf", points.ravel()))
-        sample, groups = _bootstrap(self.paths, count, generator_of(rng))
+        sample, drawn = _bootstrap(self.paths, count, generator_of(rng))
         # Simulating each replicate would add noise of its own, so a smooth approximation gives the spread.
         if (method := self.method) == "simulation":
             dips = self.paths.steps.dy.min() < 0
             method = "birnbaum-saunders" if dips else smooth_method(self.sample, self.level.typical)
         route = on_time_axis(self.level.averaged(approximation(sample, method)), self.paths, self.distance)
-        found = self._scores(route, quantity, points.ravel(), count + 1)
-        if np.isnan(found).any():
+        found = self._scores(route, quantity, points.ravel(), sample.rows)
+        if np.isnan(found[:, : count + 1]).any():
             raise NotAvailableError("Some resampled units give no lifetime at all. Give more units, or fit a model.")
-        # Percentiles of few units are too narrow, as a normal interval is beside Student's (Hesterberg 2015).
-        tail = min(miss, 1 - miss, 0.49)
-        stretch = np.sqrt(groups / (groups - 1)) * special.stdtrit(groups - 1, tail) / special.ndtri(tail)
-        limits = np.quantile(found[:, 1:], [miss, 1 - miss], axis=1, method="inverted_cdf")
-        with np.errstate(invalid="ignore", over="ignore"):
-            known = np.isfinite(centre) & np.isfinite(found[:, 0])
-            limits = np.where(known, centre + stretch * (limits - found[:, 0]), limits)
+        with np.errstate(all="ignore"):
+            known, replicates = np.isfinite(centre) & np.isfinite(found[:, 0]), found[:, 1 : count + 1]
+            reaches = _reaches(replicates - found[:, :1], found[:, count + 1 :], drawn, miss)
+            limits = np.where(known, centre + reaches, _percentiles(replicates, miss))
             if not known.all():
                 message = "The estimate is at the end of its range, where resampling can't show its error. Fit a model."
                 warn(message, AccuracyWarning)
@@ -179,8 +176,8 @@ class EmpiricalLifetime(Lifetime):
         return KSTest(distance, float(p), float(np.quantile(null, 0.95)), size)
 
 
-def _bootstrap(paths: Paths, count: int, rng: np.random.Generator) -> tuple[Sample, int]:
-    """The data and then `count` resamples of it, and how many independent groups are drawn for each."""
+def _bootstrap(paths: Paths, count: int, rng: np.random.Generator) -> tuple[Sample, Array]:
+    """The data, `count` resamples, and the data less each independent group; and the groups' shares in a resample."""
     labels = paths.steps.unit
     if paths.n_units == 1:
         warn("With one unit, the interval takes its increments as independent and all units as like it.", DataWarning)
@@ -192,8 +189,33 @@ def _bootstrap(paths: Paths, count: int, rng: np.random.Generator) -> tuple[Samp
         raise NotAvailableError(
             f"There are too many different times between readings for {count} replications. Round the times."
         )
-    drawn = np.vstack([np.ones(groups), rng.multinomial(groups, np.full(groups, 1 / groups), count)])
-    return Sample(by_group.dy, by_group.dt, drawn @ by_group.counts), groups
+    drawn = rng.multinomial(groups, np.full(groups, 1 / groups), count)
+    counts = np.vstack([np.ones(groups), drawn, 1 - np.eye(groups)]) @ by_group.counts
+    return Sample(by_group.dy, by_group.dt, counts), drawn / groups
+
+
+def _percentiles(rows: Array, miss: float) -> Array:
+    """Of each row, the order statistics that have that share of the distribution below and above them, on average."""
+    size = rows.shape[1]
+    rank = int(np.clip(round(miss * (size + 1)) - 1, 0, size - 1))
+    return np.sort(rows, axis=1)[:, [rank, size - 1 - rank]].T
+
+
+def _reaches(errors: Array, left_out: Array, drawn: Array, miss: float) -> Array:
+    """From the estimate to each limit, by the bootstrap-t: each resample's error counts in its own standard errors.
+
+    Data that happen to lack large increments give both a long life and a small standard error, so plain percentiles
+    promise too much. A resample's standard error is the scatter of the jackknife values of the groups in it.
+    """
+    groups, tail = drawn.shape[1], min(miss, 1 - miss, 0.49)
+    values = left_out - left_out.mean(axis=1, keepdims=True)
+    spreads = np.sqrt(np.maximum(values**2 @ drawn.T - (values @ drawn.T) ** 2, 0))
+    studentised = _percentiles(-errors / spreads, miss) * values.std(axis=1)
+    # A resample of one group alone has no standard error. Where those would count, or a standard error is lost,
+    # percentiles are widened as a normal interval is to Student's (Hesterberg 2015).
+    sound = np.isfinite(studentised + errors.sum(axis=1)).all(axis=0) & (float(groups) ** (1 - groups) < tail / 10)
+    stretch = np.sqrt(groups / (groups - 1)) * special.stdtrit(groups - 1, tail) / special.ndtri(tail)
+    return np.where(sound, studentised, stretch * _percentiles(errors, miss))
 
 
 def _censored_distances(size: int, last: float) -> Array:

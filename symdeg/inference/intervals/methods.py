@@ -8,7 +8,7 @@ from scipy.special import ndtri, stdtrit
 
 from symdeg.errors import FitWarning, ModelError, NotAvailableError, warn
 from symdeg.inference.base import BaseFit
-from symdeg.inference.intervals import pivots
+from symdeg.inference.intervals import matched, pivots
 from symdeg.inference.intervals.predictive import credible_draws
 from symdeg.inference.intervals.profiles import Profile
 from symdeg.inference.intervals.resampling import bootstrap_draws
@@ -23,6 +23,7 @@ OPTIONS = {
     "equivariant": (),
     "modified-profile": (),
     "profile": (),
+    "modified-wald": (),
     "wald": ("df",),
     "delta": ("df",),
     "bootstrap": ("draws",),
@@ -49,13 +50,20 @@ def chosen(
         method = "credible"
     if method == "auto":
         method = "gpq" if pivots.available(fit) else "modified-profile" if fit.method == "ml" else "wald"
-        if method == "wald":  # its covariance comes from the differences between units
+        if matched.available(fit) and not options:
+            method = "modified-wald"
+        elif method == "wald":  # its covariance comes from the differences between units
             options = {"df": min(fit.paths.n_units, 20) - 1 or None, **options}
     if unknown := sorted(options.keys() - set(OPTIONS[method])):
         takes = ", ".join(OPTIONS[method]) or "none"
         raise ModelError(f"The method {method!r} has no option {unknown[0]!r}. Leave it out; it has {takes}.")
     if method.endswith(("profile", "bootstrap")) and fit.method != "ml":
         raise NotAvailableError(f"The method {method!r} needs a fit by maximum likelihood. Use 'auto', or refit.")
+    if method == "modified-wald" and not matched.available(fit):
+        raise NotAvailableError(
+            "The method 'modified-wald' needs a fit with method='gmm' to three units or more, with a standard error "
+            "for each parameter. Use 'auto'."
+        )
     return method, dict(options)
 
 
@@ -66,8 +74,8 @@ def limits(
     closed = np.array([side != "upper", side != "lower"])
     tail = (1 - level) / closed.sum()
     shares = np.array([tail, 1 - tail])[closed]
-    if method in ("wald", "delta"):
-        found = _wald(fit, target, shares, method == "delta", **options)
+    if method in ("modified-wald", "wald", "delta"):
+        found = _wald(fit, target, shares, method, **options)
     elif method.endswith("profile"):
         # The correction hardly depends on its simulated units, so by default they are the same each time.
         profile = Profile(fit, method != "profile", generator_of(0 if rng is None else rng))
@@ -92,7 +100,7 @@ def limits(
     return np.where(ends[0] == ends[1], np.nextafter(ends, [target.low, target.high]), ends)
 
 
-def _wald(fit: BaseFit, target: Target, shares: Array, plain: bool, df: float | None = None) -> Array:
+def _wald(fit: BaseFit, target: Target, shares: Array, method: str, df: float | None = None) -> Array:
     if df is not None and not (is_number(df) and df > 0):
         raise ModelError(
             f"df is {df!r:.60}. Give a positive number of degrees of freedom, or None for the normal distribution."
@@ -113,7 +121,11 @@ def _wald(fit: BaseFit, target: Target, shares: Array, plain: bool, df: float | 
                 FitWarning,
             )
         scores = (ndtri(shares) if df is None else stdtrit(df, shares))[:, None]
-        if plain:
+        if method == "modified-wald":
+            bias, degrees = matched.correction(fit, target, slopes)
+            # A bias beyond the standard error shows that the expansion behind it has failed.
+            scores = stdtrit(degrees, shares[:, None]) - np.clip(bias / errors, -1, 1)
+        if method == "delta":
             found = target.natural(working) + scores * errors * target.pace(working)
         else:
             found = target.natural(working + scores * errors)
