@@ -14,6 +14,7 @@ import sympy as sp
 from symdeg.errors import NotAvailableError
 from symdeg.numeric import Array
 from symdeg.numeric.logs import Estimate
+from symdeg.passage.addition import ROUGH
 from symdeg.passage.averages import Spread
 from symdeg.passage.route import Quantity, Route, differenced_density, from_smaller_tail
 from symdeg.symbolic.compiling import Point, compiled
@@ -89,9 +90,9 @@ class _Table:
             self.laws: dict[str, tuple[Array, Array, Array, Array]] = {}
             losses = [np.abs(self._step(k)[3] - 1) for k in (0, int(route.steps))]
             self.defect = float(max(self.weights @ loss for loss in losses))
-            if self.defect < 1e-10 or self.cells >= _MAX_CELLS:
+            if self.defect < (1e-7 if ROUGH in at else 1e-10) or self.cells >= _MAX_CELLS:
                 break
-        self.tails = [self._step(0)[1:3]]
+        self.tails = {True: [self._step(0)[1]], False: [self._step(0)[2]]}
         self.blended = lru_cache(maxsize=8)(self._blended)
 
     def _duration(self, k: int) -> float:
@@ -120,29 +121,30 @@ class _Table:
             self.laws = {key: (masses, *tails, total)}
         return self.laws[key]
 
-    def _sum(self, k: int) -> tuple[Array, Array]:
-        """P(S ≥ level) and P(S < level), for the sum S of k ≥ 1 steps."""
-        n = self.cells + 1
-        while len(self.tails) < k:
-            masses, (above, below) = self._step(len(self.tails))[0], self.tails[-1]
-            above, below = above.copy(), below.copy()
-            beyond = np.cumsum(masses[:, ::-1], axis=1)[:, ::-1][:, 1 : n + 1]
+    def _sum(self, failed: bool, k: int) -> Array:
+        """P(S ≥ level) or, if not `failed`, P(S < level), for the sum S of k ≥ 1 steps."""
+        n, tails = self.cells + 1, self.tails[failed]
+        while len(tails) < k:
+            masses, tail = self._step(len(tails))[0], tails[-1].copy()
             # A frailty whose units have all failed needs no more work.
-            for row in np.flatnonzero(self.weights * below[:, -1] > 1e-45):
-                kernel = np.trim_zeros(np.where(masses[row, :n] > 1e-120, masses[row, :n], 0.0), "b")
-                kernel = kernel if kernel.size else np.zeros(1)
-                above[row] = np.convolve(kernel, above[row])[:n] + beyond[row]
-                below[row] = np.convolve(kernel, below[row])[:n]
-            below[(self.weights * below[:, -1] <= 1e-45)[:, None] | (below < 1e-150)] = 0.0
-            above[above < 1e-150] = 0.0  # products of such numbers are denormal, and slow
-            if not below.any():
-                self.last = len(self.tails)
-            self.tails.append((above, below))
-        return self.tails[k - 1]
+            going = tail[:, -1] < 1 - 1e-14 if failed else self.weights * tail[:, -1] > 1e-45
+            kept = masses[:, :n] > 1e-120
+            kernels, ends = np.where(kept, masses[:, :n], 0.0), n - kept[:, ::-1].argmax(axis=1)
+            for row in np.flatnonzero(going):
+                tail[row] = np.convolve(kernels[row, : ends[row]], tail[row])[:n]
+            if failed:
+                tail[going] += np.cumsum(masses[going, :0:-1], axis=1)[:, : -n - 1 : -1]
+            else:
+                tail[~going] = 0.0
+            tail[tail < 1e-150] = 0.0  # products of such numbers are denormal, and slow
+            if not (failed or tail.any()):
+                self.last = len(tails)
+            tails.append(tail)
+        return tails[k - 1]
 
     def _blended(self, failed: bool, k: int) -> tuple[Array, Array, float]:
         """The mean over the frailty of (mass of the next step at j) × (tail of k steps at level i), and an error."""
-        tail, masses = self._sum(k)[not failed], self._step(k)[0]
+        tail, masses = self._sum(failed, k), self._step(k)[0]
         weighted = masses * self.weights[:, None]
         marginal = weighted.sum(axis=0)
         kept = np.flatnonzero(marginal > 1e-40)[-1] + 1

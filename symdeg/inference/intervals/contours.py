@@ -1,13 +1,19 @@
 """The extreme of a function of the parameters among those whose likelihood is near its maximum."""
 
+import copy
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from symdeg.errors import SymdegError
 from symdeg.inference.base import BaseFit, search_on
+from symdeg.inference.coordinates import Coordinates
+from symdeg.models.form import free_parameters
+from symdeg.models.measurement import Measurement
 from symdeg.numeric import Array
 from symdeg.numeric.newton import Function, curvature_axes
 
@@ -20,6 +26,10 @@ class Extreme(NamedTuple):
     value: float
     found: bool
     """Whether the search ended normally."""
+
+
+def _merit(extreme: Extreme) -> float:
+    return extreme.value + 1e-2 * extreme.found
 
 
 class _UnboundedError(Exception):
@@ -38,6 +48,37 @@ def remembering(function: Function) -> Function:
     return remembered
 
 
+def _sparing_the_filter(fit: BaseFit, coordinates: Coordinates, function: Function) -> Function:
+    """If the measurement error is estimated as 0, the likelihood on that boundary is the formula for exact readings."""
+    form = fit.template.form
+    if form.measurement.is_exact or not fit.estimates.unbounded:
+        return function
+    exact = copy.copy(fit)
+    exact.template = copy.copy(fit.template)
+    exact.template.form = replace(form, measurement=Measurement())
+    kept = [symbol.name for symbol in free_parameters(exact.template)]
+    dropped = [name for name in fit.params if name not in kept]
+    if len(dropped) != 1 or dropped[0] not in fit.estimates.unbounded or form.groups[0].path.curve() is not None:
+        return function
+    try:
+        objective = search_on(exact, fit.steps).objective
+        if not abs(objective({name: fit.params[name] for name in kept})[0] - fit.loglik) < 1e-4:
+            return function
+    except SymdegError:  # as when the readings dip
+        return function
+    rows = [coordinates.names.index(name) for name in kept]
+
+    def spared(z: Array) -> tuple[float, Array]:
+        values, jacobian = coordinates.values(z)
+        if not 0 <= values[dropped[0]] / fit.params[dropped[0]] < 2:
+            return function(z)
+        value, gradient = objective({name: values[name] for name in kept})
+        with np.errstate(all="ignore"):
+            return value, gradient @ jacobian[rows]
+
+    return spared
+
+
 class Surface:
     """A fit's log-likelihood less its maximum, in coordinates that are 0 there and count standard errors.
 
@@ -46,14 +87,15 @@ class Surface:
 
     def __init__(self, fit: BaseFit, several_peaks: bool) -> None:
         self._coordinates, function = search_on(fit, fit.steps).around(fit.params)
+        function = _sparing_the_filter(fit, self._coordinates, function)
         self.origin = np.zeros(len(fit.params))
         axes = 0.1 * np.eye(self.origin.size)
         for _ in range(2):
             axes, _ = curvature_axes(function, self.origin, axes)
         turn, errors, _ = np.linalg.svd(axes)
         self.curvatures = np.maximum(errors, 1) ** -2.0
-        self._basis, self._loose = turn * np.minimum(errors, 1), errors > _LOOSE
-        self.irregular, self._peaks = several_peaks or self._loose.any(), several_peaks
+        self._basis, self.loose = turn * np.minimum(errors, 1), errors > _LOOSE
+        self.irregular, self._peaks = several_peaks or self.loose.any(), several_peaks
         top = function(self.origin)[0]
 
         def height(place: Array) -> tuple[float, Array]:
@@ -75,17 +117,23 @@ class Surface:
 
         On a boundary the gradient towards the inside vanishes, so a search from the estimate would never leave it.
         """
-        groups = self._basis if self._peaks else (), np.eye(self.origin.size)[self._loose]
-        rings = ([self._along(sign * d / np.linalg.norm(d)) for d in group for sign in (1, -1)] for group in groups)
-        around, inward = ([place for place in ring if place is not None] for ring in rings)
+        rows = self._basis / np.linalg.norm(self._basis, axis=1, keepdims=True)
+        rows = rows[np.abs(rows[:, self.loose]).max(axis=1, initial=0) < 0.999]  # the others are loose axes themselves
+        groups = rows if self._peaks else (), np.eye(self.origin.size)[self.loose]
+        around, inward = ([place for way in group for place in self._along(way)] for group in groups)
         return around, inward
 
-    def _along(self, direction: Array) -> Array | None:
-        inside, outside = 0.0, 1.5
-        while self.height(outside * direction)[0] > -1:
+    def _along(self, direction: Array) -> list[Array]:
+        """Both ways at once. Once one has fallen, the other is given up if it is level: a boundary lies there."""
+        inside, outside, found, heights = 0.0, 1.5, [], {1: 0.0, -1: 0.0}
+        while heights and np.abs(self._basis @ direction).max() * inside <= 3 * _REACH:
+            before, heights = heights, {sign: self.height(sign * outside * direction)[0] for sign in heights}
+            found += [self._fallen(sign * direction, inside, outside) for sign in heights if heights[sign] <= -1]
+            heights = {k: h for k, h in heights.items() if h > -1 and not (found and abs(h - before[k]) < 1e-3)}
             inside, outside = outside, min(2 * outside, outside + 4)
-            if np.abs(self._basis @ direction).max() * inside > 3 * _REACH:
-                return None
+        return found
+
+    def _fallen(self, direction: Array, inside: float, outside: float) -> Array:
         for _ in range(3):
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if self.height(middle * direction)[0] > -1 else (inside, middle)
@@ -101,8 +149,31 @@ class Surface:
         slope, (around, inward) = goal(self.origin)[1], self._ring
         first = root * slope / (np.linalg.norm(slope) or 1)
         best = sorted(around, key=lambda place: -np.nan_to_num(goal(place)[0], nan=-np.inf))[:2]
-        results = [self._climb(goal, root, place) for place in (first, *best, *inward)]
-        return max(results, key=lambda result: result.value + 1e-2 * result.found)
+        found = max((self._climb(goal, root, place) for place in (first, *best)), key=_merit)
+        others = (self._climb(goal, root, place) for place in inward if self._may_gain(goal, found, place))
+        return max([found, *others], key=_merit)
+
+    def _may_gain(self, goal: Function, found: Extreme, inward: Array) -> bool:
+        """Whether leaving a boundary towards that place may beat an extreme that lies on it.
+
+        The Lagrangian tells, at that place and at a twentieth of its fall, if it is credited with what a Newton step in
+        the other coordinates would add. A search would take dozens of steps to creep back to the boundary.
+        """
+        if found.value == np.inf:
+            return False
+        axis, (height, normal), slope = np.abs(inward).argmax(), self.height(found.place), goal(found.place)[1]
+        on_boundary = abs(normal[axis]) + abs(slope[axis]) < 1e-3 and found.place[axis] / inward[axis] < 0.5
+        if not (found.found and on_boundary and slope @ normal < -0.1 and self.loose.sum() == 1):
+            return True
+        multiplier, (fall, pace) = -slope @ normal / (normal @ normal), self.height(inward)
+        nearer = np.sign(inward[axis]) * 3 / np.clip(abs(pace[axis] / fall), 1, 4)
+        for coordinate in (inward[axis], inward[axis] - nearer):
+            place = np.where(self.loose, coordinate, found.place)
+            (level, rise), (value, gradient) = self.height(place), goal(place)
+            pull = (gradient + multiplier * rise)[~self.loose]
+            if not value + multiplier * (level - height) + pull @ pull / multiplier < found.value:
+                return True
+        return False
 
     def _climb(self, goal: Function, root: float, start: Array) -> Extreme:
         reach = _REACH + np.abs(self._basis @ start)

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 import sympy as sp
+from scipy.special import ndtri, ndtri_exp
 
 from symdeg.errors import NotAvailableError
 from symdeg.models.derivations import Recipes, numerical_derivative
@@ -19,6 +20,7 @@ from symdeg.symbolic.precise import Context, Real
 from symdeg.symbols import t
 
 TAILS: dict[str, Quantity] = {"cdf": "cdf", "sf": "sf", "ppf": "cdf", "isf": "sf"}
+_SETTLED = 1e-5  # a step in log time after which Newton's method is done: what it leaves is about its square
 
 
 def log_gradient(
@@ -45,10 +47,24 @@ def log_gradient(
             return _differences(log_values(life, "mean", np.zeros(2 * len(names) + 1), moved), steps)
         if quantity in ("cdf", "sf"):
             return _tail_gradient(route, TAILS[quantity], {**point, "t": at}, names, sizes)
-        times = np.exp(log_values(life, quantity, at, point, guess))
-        _, slopes = _tail_gradient(route, TAILS[quantity], {**point, "t": times}, ["t", *names], sizes)
-        # The tail stays at its probability, so the time moves by minus the ratio of the tail's derivatives.
-        return np.log(times), -slopes[:, 1:] / (times * slopes[:, 0])[:, None]
+
+        def from_times(times: Array) -> tuple[Array, Array]:
+            """Newton's step in log time, taken on the tail's normal score, and the gradient."""
+            log, slopes = _tail_gradient(route, TAILS[quantity], {**point, "t": times}, ["t", *names], sizes)
+            score, pace = ndtri_exp(log), times * slopes[:, 0]
+            step = (ndtri(at) - score) * np.exp(-(score**2) / 2 - log) / (np.sqrt(2 * np.pi) * pace)
+            # The tail stays at its probability, so the time moves by minus the ratio of the tail's derivatives.
+            return step, -slopes[:, 1:] / pace[:, None]
+
+        # From a good guess, the derivative in time that the gradient needs anyway spares a search for the quantile.
+        times, longest = guess + np.zeros(at.size) if guess is not None else None, 0.3
+        while times is not None:
+            step, slopes = from_times(times)
+            if (size := np.abs(step).max()) < _SETTLED:
+                return np.log(times) + step, slopes
+            times, longest = times * np.exp(step) if size < longest else None, size / 3
+        logs = log_values(life, quantity, at, point, guess)
+        return logs, from_times(np.exp(logs))[1]
 
 
 def log_values(life: Lifetime, quantity: str, at: Array, values: Point, guess: Numbers | None = None) -> Array:

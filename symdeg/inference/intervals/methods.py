@@ -17,6 +17,7 @@ from symdeg.models.form import is_number
 from symdeg.models.process import check_confidence, positive_integer
 from symdeg.numeric import Array, Random
 from symdeg.numeric.seeds import generator_of
+from symdeg.progress import Stage, progress
 
 OPTIONS = {
     "gpq": ("draws", "pivot"),
@@ -74,19 +75,20 @@ def limits(
     closed = np.array([side != "upper", side != "lower"])
     tail = (1 - level) / closed.sum()
     shares = np.array([tail, 1 - tail])[closed]
-    if method in ("modified-wald", "wald", "delta"):
-        found = _wald(fit, target, shares, method, **options)
-    elif method.endswith("profile"):
-        # The correction hardly depends on its simulated units, so by default they are the same each time.
-        profile = Profile(fit, method != "profile", generator_of(0 if rng is None else rng))
-        found = target.natural(profile.limits(target, shares))
-    elif method == "credible":
-        found = target.natural(_percentiles(_over(target, credible_draws(fit, target, tail, **options)), shares))
-    elif method == "equivariant":
-        values = _over(target, pivots.equivariant_points(fit, level))
-        found = target.natural(np.array([values.min(axis=0), values.max(axis=0)])[closed])
-    else:
-        found = target.natural(_percentiles(_over(target, _draws(fit, method, tail, rng, options)), shares))
+    with progress(f"Finding {method} confidence limits") as stage:
+        if method in ("modified-wald", "wald", "delta"):
+            found = _wald(fit, target, shares, method, **options)
+        elif method.endswith("profile"):
+            # The correction hardly depends on its simulated units, so by default they are the same each time.
+            profile = Profile(fit, method != "profile", generator_of(0 if rng is None else rng))
+            found = target.natural(profile.limits(target, shares, stage))
+        elif method == "credible":
+            found = target.natural(_percentiles(_over(target, credible_draws(fit, target, tail, **options)), shares))
+        elif method == "equivariant":
+            values = _over(target, pivots.equivariant_points(fit, level))
+            found = target.natural(np.array([values.min(axis=0), values.max(axis=0)])[closed])
+        else:
+            found = target.natural(_percentiles(_over(target, _draws(fit, method, tail, rng, options, stage)), shares))
     ends = np.array([target.low, target.high])
     if (lost := np.isnan(found)).any():
         warn(
@@ -132,7 +134,9 @@ def _wald(fit: BaseFit, target: Target, shares: Array, method: str, df: float | 
     return np.where(affected, np.where(scores < 0, target.low, target.high), found)
 
 
-def _draws(fit: BaseFit, method: str, tail: float, rng: Random, options: Mapping[str, Any]) -> dict[str, Array]:
+def _draws(
+    fit: BaseFit, method: str, tail: float, rng: Random, options: Mapping[str, Any], stage: Stage
+) -> dict[str, Array]:
     needed = int(np.ceil(2 / min(tail, 1 - tail) * (1 - 1e-9)))
     # Pivots are cheap, so by default 20 of them lie beyond a limit: the second most extreme would be mostly chance.
     default = int(np.clip(10 * needed, pivots.DRAWS, _MOST_DRAWS)) if method == "gpq" else 1000
@@ -144,7 +148,7 @@ def _draws(fit: BaseFit, method: str, tail: float, rng: Random, options: Mapping
         return pivots.parameter_draws(fit, generator_of(rng), **{**options, "draws": count})
     if fit.estimates.unbounded:
         raise NotAvailableError("A bootstrap can't leave the boundary that this estimate is on. Use method='auto'.")
-    return bootstrap_draws(fit, method == "unit-bootstrap", count, generator_of(rng))
+    return bootstrap_draws(fit, method == "unit-bootstrap", count, generator_of(rng), stage)
 
 
 def _over(target: Target, sets: Mapping[str, Array]) -> Array:

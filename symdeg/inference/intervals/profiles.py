@@ -15,12 +15,14 @@ from scipy.special import ndtri, stdtrit
 
 from symdeg.errors import FitWarning, NotAvailableError, warn
 from symdeg.inference.base import BaseFit
-from symdeg.inference.intervals.contours import Extreme, Surface, remembering
+from symdeg.inference.intervals.contours import Surface
+from symdeg.inference.intervals.goals import Goals, Quadratics
 from symdeg.inference.intervals.resampling import simulated, unit_contributions
 from symdeg.inference.intervals.targets import Summaries, Target
 from symdeg.inference.likelihood.rows import take_units
 from symdeg.numeric import Array
 from symdeg.numeric.newton import Function
+from symdeg.progress import Stage
 
 _UNITS, _STEPS = 600, 100_000  # to simulate, at most; a rounded step counts as ten
 _NEAREST = 0.3  # nearer to the estimate than this root, the correction is 0 / 0, and limits are interpolated
@@ -39,19 +41,18 @@ class Profile:
         self.fit, self.corrected, self._rng, self.surface = fit, corrected, rng, Surface(fit, mixture)
         self._doubtful = False
 
-    def limits(self, target: Target, shares: Array) -> Array:
+    def limits(self, target: Target, shares: Array, stage: Stage) -> Array:
         """A row for each share: the working value below which the truth lies with that confidence."""
-        values, jacobian = self.surface.values(self.surface.origin)
-        estimates, slopes = target.slopes(values)
-        with np.errstate(invalid="ignore"):
-            slopes = slopes @ jacobian
+        goals = (Quadratics if target.costly else Goals)(self.surface, target)
+        estimates, slopes = goals.estimates, goals.slopes
         found = np.full((shares.size, estimates.size), np.nan)
         usable = np.flatnonzero(np.isfinite(estimates + slopes.sum(axis=1)) & slopes.any(axis=1))
         errors = np.linalg.norm(slopes[usable], axis=1)
 
         def reach(share: float, k: int) -> float:
-            index = usable[k]
-            return self._distance(target.only(index), estimates[index], slopes[index], share) / errors[k]
+            which = f" {usable[k] + 1} of {estimates.size}" if estimates.size > 1 else ""
+            stage(f"Profiling the likelihood for the {'upper' if share >= 0.5 else 'lower'} confidence limit{which}")
+            return self._distance(goals, usable[k], share) / errors[k]
 
         for row, share in zip(found, shares, strict=True):
             if isinstance(target, Summaries) and usable.size > _KNOTS:
@@ -64,19 +65,16 @@ class Profile:
             warn(f"{message} Compare with method='bootstrap', or fit a simpler model.", FitWarning)
         return found
 
-    def _distance(self, target: Target, estimate: float, slope: Array, share: float) -> float:
+    def _distance(self, goals: Goals, index: int, share: float) -> float:
         """From the estimate to the limit."""
         surface, sign, share = self.surface, 1 if share >= 0.5 else -1, max(share, 1 - share)
-        scale = sign * float(np.linalg.norm(slope))
+        scale, change = sign * float(np.linalg.norm(goals.slopes[index])), goals.change(index)
 
-        def exact(place: Array) -> tuple[float, Array]:
-            values, jacobian = surface.values(place)
-            (value,), (gradient,) = target.slopes(values)
+        def goal(place: Array) -> tuple[float, Array]:
+            value, gradient = change(place)
             with np.errstate(all="ignore"):
-                return (value - estimate) / scale, gradient @ jacobian / scale
+                return value / scale, gradient / scale
 
-        # A costly target is evaluated once, where its tangent plane is highest: that errs only to second order.
-        goal = (lambda place: (place @ slope / scale, slope / scale)) if target.costly else remembering(exact)
         wanted = self._fallback(share) if self.corrected and self.fit.estimates.unbounded else ndtri(share)
         root = max(wanted, _NEAREST)
         found = surface.highest(goal, root)
@@ -92,12 +90,8 @@ class Profile:
             if not np.isfinite(shift):
                 break
         self._doubtful |= not found.found
-        return scale * self._reached(target, found, estimate, scale) * wanted / root
-
-    def _reached(self, target: Target, found: Extreme, estimate: float, scale: float) -> float:
-        if not target.costly or found.value == np.inf:
-            return found.value
-        return float(target.working(self.surface.values(found.place)[0])[0, 0] - estimate) / scale
+        distance = scale * found.value
+        return (goals.reached(index, found.place, distance) if np.isfinite(distance) else distance) * wanted / root
 
     def _fallback(self, share: float) -> float:
         """Where r* doesn't exist, as on a boundary, r is referred to Student's t on what is independent."""

@@ -15,6 +15,7 @@ from symdeg.inference.likelihood.rows import running_totals, take_units
 from symdeg.inference.likelihood.within import drawn_squares
 from symdeg.models.measurement import NormalError
 from symdeg.numeric import Array
+from symdeg.progress import Stage
 
 
 def simulated(fit: BaseFit, design: Steps, rng: np.random.Generator) -> Steps:
@@ -46,7 +47,9 @@ def unit_contributions(fit: BaseFit, steps: Steps) -> Callable[[Mapping[str, flo
     return Objective(search.form, steps, search.fixed, search.free, True, fit.gauge).contributions
 
 
-def bootstrap_draws(fit: BaseFit, by_unit: bool, draws: int, rng: np.random.Generator) -> dict[str, Array]:
+def bootstrap_draws(
+    fit: BaseFit, by_unit: bool, draws: int, rng: np.random.Generator, stage: Stage
+) -> dict[str, Array]:
     """Estimates from data simulated from the fit, or from units drawn from its own with replacement."""
     steps, units = fit.readings.steps, fit.paths.n_units
     if fit.terms:
@@ -54,7 +57,8 @@ def bootstrap_draws(fit: BaseFit, by_unit: bool, draws: int, rng: np.random.Gene
     if by_unit and units < 3:
         raise NotAvailableError(f"{units} units are too few to draw from. Use method='bootstrap' or 'auto'.")
     found, reason = [], ""
-    for _ in range(draws):
+    for done in range(draws):
+        stage(f"Refitting resampled data set {done + 1} of {draws}")
         data = take_units(steps, rng.integers(units, size=units)) if by_unit else simulated(fit, steps, rng)
         try:
             found.append(maximum_likelihood(search_on(fit, data), [fit.params]).values)

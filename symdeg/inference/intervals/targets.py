@@ -37,8 +37,8 @@ class Target(ABC):
         """A row for each of `size` sets of parameters, and a column for each function."""
 
     @abstractmethod
-    def slopes(self, values: Point) -> tuple[Array, Array]:
-        """For one set of parameters: the working values, and their gradients as rows."""
+    def slopes(self, values: Point, near: Array | None = None) -> tuple[Array, Array]:
+        """For one set of parameters: the working values, and their gradients as rows. `near` is a guess at those."""
 
     @abstractmethod
     def only(self, index: int) -> Self:
@@ -99,7 +99,7 @@ class Functions(Target):
         columns = compiled(*self.exprs)({**self._held, **values})
         return self._to_working(np.column_stack([np.broadcast_to(column, size) for column in columns]))
 
-    def slopes(self, values: Point) -> tuple[Array, Array]:
+    def slopes(self, values: Point, near: Array | None = None) -> tuple[Array, Array]:
         table = np.reshape(with_gradient(self.exprs, self._free)({**self._held, **values}), (len(self.exprs), -1))
         working = self._to_working(table[:, 0])
         with np.errstate(all="ignore"):
@@ -143,11 +143,16 @@ class Summaries(Target):
         if size > block:
             blocks = np.split(np.arange(size), np.arange(block, size, block))
             return np.vstack([self.working(take(values, rows), rows.size) for rows in blocks])
+        if size == 1 and self.costly and not any(map(np.ndim, values.values())):  # one table serves every point
+            return self._working(self.at, values, self.guesses)[None]
         pairs = zip(self.at, self.guesses, strict=True)
         return np.column_stack([self._working(np.full(size, at), values, guess) for at, guess in pairs])
 
-    def slopes(self, values: Point) -> tuple[Array, Array]:
-        log, slopes = log_gradient(self.life, self.quantity, self.at, self._names, values, self._sizes, self.guesses)
+    def slopes(self, values: Point, near: Array | None = None) -> tuple[Array, Array]:
+        guesses = self.guesses
+        if near is not None and self.quantity in ("ppf", "isf"):
+            guesses = np.exp(np.clip(near, np.log(guesses) - 5, np.log(guesses) + 5))
+        log, slopes = log_gradient(self.life, self.quantity, self.at, self._names, values, self._sizes, guesses)
         if not self._probability:
             return log, slopes
         other, its = log_gradient(self.life, self._other, self.at, self._names, values, self._sizes)
