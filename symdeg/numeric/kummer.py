@@ -13,11 +13,18 @@ import numpy as np
 from scipy.special import digamma, expm1, gammaln, log1p
 
 from symdeg.numeric import Array, Complex, Index
+from symdeg.numeric.logs import EPS
 from symdeg.numeric.precise import Context, Real
 from symdeg.numeric.trapezoid import Quadrature, collected, integrate, report
 
 Term = Callable[[Complex, Complex, Index], tuple[Complex | float, Complex | float]]
 """(factor, log), from that logarithm, from log(B / k), and from the index of the problems."""
+
+_DEPTH, _GOAL = 39.0, 1e-13  # how far the integrand's logarithm falls to its ends, and the relative error to reach
+_TURN = 0.35  # the least angle of a level path, as a share of that of z
+_BLOCK = 256
+_SHARES = np.linspace(0, 1, 97)[:, None]
+_STRIDES = np.array([stride * (np.arange(_SHARES.size) % stride == 0) for stride in (1.0, 2.0, 4.0)])
 
 
 def _log_peak(k: Array) -> Array:
@@ -55,6 +62,62 @@ def _mean(n: int, a: Array, k: Array, z: Complex, term: Term) -> Quadrature:
     return integrate(integrand, z.size, 1.5 * width)
 
 
+def _on_a_line(n: int, a: Array, k: Array, z: Complex, lack: bool) -> Quadrature:
+    """The same mean of the power, or of 1 less the power, by one trapezoid rule on a level path.
+
+    The integrand's ends are known well enough to need no scan. Where that fails, the error says so.
+    """
+    power, shape = a + n, k - n
+    b = shape if lack else _saddle(power, shape, z)[0]
+    size, is_complex = np.abs(b), np.iscomplexobj(z)
+    angle = np.angle(b) if is_complex else 0.0
+    if is_complex:
+        angle = angle + np.copysign(np.maximum(_TURN * np.abs(np.angle(z)) - np.abs(angle), 0.0), z.imag)
+    along, ratio = size * np.cos(angle), z / size * (np.exp(-1j * angle) if is_complex else 1.0)
+    right = np.log1p(_DEPTH / along + np.sqrt(2 * _DEPTH / along)) + 0.1
+    # The logarithm is concave, so a Newton step from anywhere on the left ends beyond the point that it aims at.
+    left, reach, steep = -2 * right, np.abs(ratio), 0.0 if lack else power
+    fall = shape * left - size * np.expm1(left) - steep * np.log((1 + reach * np.exp(-left)) / (1 + reach))
+    slope = shape - size * np.exp(left) + steep * reach / (reach + np.exp(left))
+    left -= (_DEPTH + fall - (np.log(power * reach) if lack else 0.0)) / slope
+    first = np.arcsinh(left / right - 0.5)
+    length = np.arcsinh(0.5) - first
+    grown = np.exp(first + length * _SHARES) / 2
+    shrunk = 0.25 / grown
+    s = right * (0.5 + grown - shrunk)  # the nodes spread out like sinh
+    e = np.exp(s)
+    x, log = ratio.real / e, shape * s - along * (e - 1)
+    if is_complex:
+        y, phase = ratio.imag / e, -size * np.sin(angle) * (e - 1)
+        rise, turn = -power / 2 * np.log1p(x * (2 + x) + y * y), -power * np.arctan2(y, 1 + x)
+        centre = shape * (np.log(size / k) + 1j * angle) - (size * np.exp(1j * angle) - k)
+    else:
+        rise, centre = -power * np.log1p(x), shape * np.log(size / k) - (size - k)
+    log = log if lack else log + rise
+    top = log.max(axis=0)
+    terms = np.exp(log - top + 1j * (phase if lack else phase + turn) if is_complex else log - top) * (grown + shrunk)
+    if lack:
+        terms *= -expm1(rise + 1j * turn if is_complex else rise)
+    sizes = np.abs(terms)
+    total, coarse, coarser = _STRIDES @ terms
+    mass = sizes.sum(axis=0)
+    # Halving the spacing squares the error. It is credited with less, and judged from two coarser rules.
+    rough = np.maximum((np.abs(total - coarse) / mass) ** 1.5, (np.abs(total - coarser) / mass) ** 3)
+    rounding = 2 * EPS * (2 + np.abs(top) + np.abs(centre) + np.sqrt(k))
+    error = (mass * (rough + rounding) + 10 * (sizes[0] + sizes[-1])) / np.abs(total)
+    total = total * right * length / (_SHARES.size - 1) * (np.exp(1j * centre.imag) if is_complex else 1.0)
+    return Quadrature(total, top + centre.real + _log_peak(k) - n * np.log(k), error)
+
+
+def _quickly(n: int, a: Array, k: Array, z: Complex, lack: bool) -> Quadrature:
+    blocks = [slice(first, first + _BLOCK) for first in range(0, z.size, _BLOCK)]
+    parts = [_on_a_line(n, a[rows], k[rows], z[rows], lack) for rows in blocks]
+    found = parts[0] if len(parts) == 1 else Quadrature(*map(np.concatenate, zip(*parts, strict=True)))
+    if (i := np.flatnonzero(~(found.error < _GOAL) | (k <= n))).size:
+        found.factor[i], found.log[i], found.error[i] = _mean(n, a[i], k[i], z[i], _lack if lack else _plain_term)
+    return found
+
+
 def _plain_term(power: Complex, u: Complex, index: Index) -> tuple[Complex | float, Complex | float]:
     return 1.0, power
 
@@ -84,7 +147,7 @@ def log_kummer_moment(n: int, a: Array, k: Array, z: Complex) -> Complex:
         near = (np.abs(a * log1p(z / k)) < 0.5) & (n == 0)
         for lack in (False, True):
             if (i := np.flatnonzero(regular & (near == lack))).size:
-                found = _mean(n, a[i], k[i], z[i], _lack if lack else _plain_term)
+                found = _quickly(n, a[i], k[i], z[i], lack)
                 log[i] = log1p(-found.factor * np.exp(found.log)) if lack else found.log + np.log(found.factor)
                 error[i] = found.error
         if not regular.all():

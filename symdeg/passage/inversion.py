@@ -51,7 +51,7 @@ class Inversion(TransformRoute):
         self._powers = any(
             power.base == symbols.w and not power.exp.is_Integer for power in transform.expr.atoms(sp.Pow)
         )
-        self._typical = typical
+        self._typical, self.dear = typical, transform.by_quadrature and self.survey.bends
 
     @cached_property
     def _slower(self) -> Route:
@@ -137,7 +137,9 @@ class Inversion(TransformRoute):
 
         with collected():  # a saddlepoint need not be exact
             saddle = find_saddle(lower, position, np.zeros(position.size))
-        small = saddle.approximation(position) < -0.7
+        # Where each value is a quadrature, a second contour is dear, and is kept for the tails that need it.
+        rough = saddle.approximation(position)
+        small = rough < (-0.02 if self.dear else -0.7)
         found = Estimate(np.empty(position.size), np.empty(position.size))
         if (index := np.flatnonzero(small)).size:
             known = Saddle(*(part[index] for part in saddle))
@@ -150,6 +152,8 @@ class Inversion(TransformRoute):
                 edge,
                 known,
             )
+            other = complement(Estimate(np.minimum(found.log[index], 0.0), found.error[index]))
+            small[index] = (rough[index] < -0.7) | ((other.log > -2.5) & (other.error < self.tolerance / 20))
         if (rest := np.flatnonzero(~small)).size:
             edge = transform.edge(take(at, rest), self.survey.monotone)
             found.log[rest], found.error[rest] = self._invert(

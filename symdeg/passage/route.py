@@ -35,6 +35,8 @@ class Route(ABC):
     """The number of simulated units that it rests on."""
     work: float = 0.0
     """About how many multiplications a typical life takes, if it is built up one inspection at a time."""
+    dear = False
+    """Whether the distribution is smooth and each value takes so long that a search should ask for very few."""
     refusal = "The result is not a number here. Check the parameters, or try another method."
     """What it means when the route returns NaN."""
 
@@ -61,7 +63,7 @@ class Wrapper(Route):
 
     def __init__(self, inner: Route) -> None:
         self.inner, self.name, self.tolerance, self.refusal = inner, inner.name, inner.tolerance, inner.refusal
-        self.work = inner.work
+        self.work, self.dear = inner.work, inner.dear
 
 
 class _PoissonTerm(Special):

@@ -70,12 +70,44 @@ def _interpolated(route: Route, tail: Quantity, scores: Array, at: Point, guess:
     return guess * np.exp(chebval((scores - middle) / half, series)), max(error, 1e-10)
 
 
+def _together(route: Route, tail: Quantity, scores: Array, at: Point, guess: float) -> Estimate | None:
+    """As `quantiles`, for a few probabilities of one smooth distribution: each search learns from all the values found.
+
+    Log time is interpolated in the normal score, through the nearest points. Nothing, if that doesn't settle.
+    """
+    known, u, errors = np.empty((2, 0)), np.array([-0.3, 0.0, 0.3]), np.zeros(scores.size)
+    roots, going = np.empty(scores.size), np.arange(scores.size)
+    for turn in range(7):
+        found = _log(route, tail, at, guess * np.exp(u))
+        known = np.hstack([known, [ndtri_exp(found.log), u]])
+        if not (np.isfinite(known).all() and np.all(found.error <= route.tolerance)):
+            return None
+        errors[going] = found.error if turn else 0.0
+        nearest = np.argsort(np.abs(known[0][:, None] - scores[going]), axis=0)[:7]
+        gaps, table = known[0][nearest] - scores[going], known[1][nearest]
+        estimates = [table[0]]
+        with np.errstate(all="ignore"):
+            for k in range(1, len(gaps)):  # Neville's scheme
+                table = (gaps[k:] * table[:-1] - gaps[:-k] * table[1:]) / (gaps[k:] - gaps[:-k])
+                estimates.append(table[0])
+        roots[going] = estimates[-1]
+        if not (np.abs(roots) < 3).all():
+            return None
+        settled = (np.ptp(estimates[-3:], axis=0) < 1e-13) & (np.abs(gaps[0]) < 1e-5) & (turn > 0)
+        if not (going := going[~settled]).size:
+            return Estimate(roots, errors)
+        u = roots[going]
+    return None
+
+
 def quantile_times(route: Route, tail: Quantity, log_p: Array, at: Point, guess: Numbers) -> tuple[Array, Array]:
     """Times and errors. Many probabilities of one law are started from an interpolant through a few."""
-    step = 0.1
-    if log_p.size > 100 and not any(map(np.ndim, at.values())):
+    step, found, one_law = 0.1, None, not any(map(np.ndim, at.values()))
+    if one_law and log_p.size > 100:
         guess, step = _interpolated(route, tail, ndtri_exp(log_p), at, guess)
-    found = quantiles(route, tail, log_p, at, guess, step)
+    elif one_law and route.dear and not np.ndim(guess) and np.unique(log_p).size == log_p.size > 1:
+        found = _together(route, tail, ndtri_exp(log_p), at, float(guess))
+    found = found or quantiles(route, tail, log_p, at, guess, step)
     times, error = guess * np.exp(found.log), found.error
     # Where the tail is steep, even a rough value of it pins the time down.
     doubtful = np.flatnonzero((error > route.tolerance) & (route.tolerance <= Route.tolerance) & np.isfinite(times))

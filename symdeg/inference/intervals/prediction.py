@@ -1,7 +1,7 @@
 """Where one unit's failure will fall, allowing for the error of the estimates as well as for chance."""
 
 import numpy as np
-from scipy.special import expit, logit, ndtri, stdtrit
+from scipy.special import expit, logit, ndtr, ndtri, stdtrit
 
 from symdeg.errors import NotAvailableError
 from symdeg.inference.base import BaseFit
@@ -9,15 +9,20 @@ from symdeg.inference.coordinates import ranges
 from symdeg.inference.intervals import pivots
 from symdeg.inference.intervals.gradients import is_costly, log_values
 from symdeg.inference.intervals.predictive import predictive_route
+from symdeg.inference.remaining.informed import Informed
 from symdeg.models.form import parameters
 from symdeg.models.process import check_confidence
 from symdeg.numeric import Array, Random
 from symdeg.numeric.seeds import generator_of
+from symdeg.passage.addition import ROUGH
 from symdeg.passage.averages import Enumerated
 from symdeg.passage.lifetime import Lifetime
+from symdeg.progress import Stage, progress
 from symdeg.symbolic.compiling import take
 
 _DRAWS = 128
+_APART = 1.7  # standard errors from the estimate to the sets of parameters that stand for all others
+_UNCERTAIN = "The fit is too uncertain for its large-sample distribution to hold. Fit more units."
 
 
 def displaced(fit: BaseFit, scores: Array) -> dict[str, Array]:
@@ -45,7 +50,7 @@ def displaced(fit: BaseFit, scores: Array) -> dict[str, Array]:
         others = np.where(linear, estimates + moves, estimates * np.exp(moves / estimates))
         drawn = np.where(high < np.inf, shares, others)
     if not (np.isfinite(drawn) & (drawn > low)).all():
-        raise NotAvailableError("The fit is too uncertain for its large-sample distribution to hold. Fit more units.")
+        raise NotAvailableError(_UNCERTAIN)
     return dict(zip(names, drawn.T, strict=True))
 
 
@@ -69,32 +74,66 @@ def prediction_interval(fit: BaseFit, life: Lifetime, level: float, rng: Random)
         return float(low), float(high)
     generator, shares = generator_of(rng), np.array([1 - level, 1 + level]) / 2
     count = fit.n_units if fit.model.form.units_differ() else len(fit.steps)
-    if fit.params and is_costly(life):
-        return _from_few(fit, life, shares, max(count - 1, 3))
-    if not fit.params:
-        draws: dict[str, Array] = {}
-    elif pivots.available(fit):
-        draws = pivots.parameter_draws(fit, generator)
-    else:
-        uniform = qmc.Sobol(len(fit.params), rng=generator).random(
-            _DRAWS if life.route.tolerance < 1e-7 else _DRAWS // 4
-        )
-        draws = displaced(fit, stdtrit(max(count - 1, 1), np.vstack([uniform, 1 - uniform])))
-    route = Enumerated(life.route, draws) if draws else life.route
-    low, high = Lifetime(route, life.values, life.guess).ppf(shares)
+    df = max(count - 1, 1)
+
+    def student(size: int) -> Array:
+        uniform = qmc.Sobol(len(fit.params), rng=generator).random(size)
+        return np.asarray(stdtrit(df, np.vstack([uniform, 1 - uniform])))
+
+    with progress("Finding the prediction interval") as stage:
+        if fit.params and (is_costly(life) or _is_filtered(fit, life)):
+            if (found := _from_few(fit, life, shares, student(4 * _DRAWS), stage)) is not None:
+                return found
+            if is_costly(life):
+                raise NotAvailableError(_UNCERTAIN)
+        if not fit.params:
+            draws: dict[str, Array] = {}
+        elif pivots.available(fit):
+            draws = pivots.parameter_draws(fit, generator)
+        else:
+            draws = displaced(fit, student(_DRAWS if life.route.tolerance < 1e-7 else _DRAWS // 4))
+        route = Enumerated(life.route, draws) if draws else life.route
+        low, high = Lifetime(route, life.values, life.guess).ppf(shares)
     return float(low), float(high)
 
 
-def _from_few(fit: BaseFit, life: Lifetime, shares: Array, df: int) -> tuple[float, float]:
-    """By two sets of parameters along each axis, which have the first three moments of Student's distribution."""
-    size = len(fit.params)
-    sets = displaced(fit, np.sqrt(size * df / (df - 2)) * np.vstack([np.eye(size), -np.eye(size)]))
-    early, late = life.ppf([shares[0] / 2, 1 - shares[0] / 2])
-    for widening in (1.2, 3, 30):
-        times = np.geomspace(early / widening, late * widening, 150)
-        each = [log_values(life, "cdf", times, take(sets, k)) for k in range(2 * size)]
-        failed = np.exp(each).mean(axis=0)
-        if failed[0] < shares[0] and shares[1] < failed[-1]:
-            low, high = np.exp(np.interp(ndtri(shares), ndtri(failed.clip(1e-15, 1 - 1e-15)), np.log(times)))
-            return float(low), float(high)
-    raise NotAvailableError("The fit is too uncertain for its large-sample distribution to hold. Fit more units.")
+def _is_filtered(fit: BaseFit, life: Lifetime) -> bool:
+    """Whether a unit's readings are filtered anew for each set of parameters, and its life has a single peak."""
+    form = fit.model.form
+    return isinstance(life.route, Informed) and not form.leading and bool(form.likelihoods()[0].observation.error)
+
+
+def _from_few(fit: BaseFit, life: Lifetime, shares: Array, scores: Array, stage: Stage) -> tuple[float, float] | None:
+    """The logarithms of a few quantiles are nearly linear in the parameters' scores, so two sets along each axis give
+    them at all the others. Nothing, if one of them is 0 or infinite."""
+    from scipy.interpolate import CubicSpline
+    from scipy.optimize import brentq
+
+    size, limit = len(fit.params), max(ndtri(shares[1]), 0.5)
+    nodes = np.sort(np.outer([-1, 1], [limit / 3, limit, limit + 0.6, limit + 1.2]).ravel())
+    sets = displaced(fit, _APART * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
+    logs, guess = np.empty((2 * size + 1, nodes.size)), life.guess + np.zeros(nodes.size)
+    for k in range(len(logs)):
+        stage(f"Finding the prediction interval: set {k + 1} of {len(logs)} of the parameters")
+        values = take(sets, k) | ({ROUGH: 1.0} if is_costly(life) else {})
+        for quantity, half in ("ppf", nodes < 0), ("isf", nodes > 0):
+            logs[k, half] = log_values(life, quantity, ndtr(-np.abs(nodes[half])), values, guess[half])
+        if not np.isfinite(logs[k]).all():
+            return None
+        guess = np.exp(logs[0])
+    up, down = logs[1 : size + 1] - logs[0], logs[size + 1 :] - logs[0]
+    # Far out, where Student's distribution has a few draws, the parabolas go on as straight lines.
+    moves = scores / _APART
+    inner = moves.clip(-2, 2)
+    moved = logs[0] + moves @ (up - down) / 2 + inner * (2 * moves - inner) @ (up + down) / 2
+    fine, rows = np.linspace(nodes[0], nodes[-1], 100), np.arange(len(moved))
+    table = np.sort(CubicSpline(nodes, moved, axis=1)(fine), axis=1)
+
+    def excess(log_time: float, share: float) -> float:
+        cell = (table < log_time).sum(axis=1).clip(1, fine.size - 1)
+        left, right = table[rows, cell - 1], table[rows, cell]
+        part = (log_time - left) / np.maximum(right - left, 1e-15)
+        return float(ndtr(fine[cell - 1] + part * (fine[1] - fine[0])).mean() - share)
+
+    low, high = np.exp([brentq(excess, table.min(), table.max(), args=(share,)) for share in shares])
+    return float(low), float(high)
