@@ -110,10 +110,13 @@ def _on_a_line(n: int, a: Array, k: Array, z: Complex, lack: bool) -> Quadrature
 
 
 def _quickly(n: int, a: Array, k: Array, z: Complex, lack: bool) -> Quadrature:
-    blocks = [slice(first, first + _BLOCK) for first in range(0, z.size, _BLOCK)]
-    parts = [_on_a_line(n, a[rows], k[rows], z[rows], lack) for rows in blocks]
-    found = parts[0] if len(parts) == 1 else Quadrature(*map(np.concatenate, zip(*parts, strict=True)))
-    if (i := np.flatnonzero(~(found.error < _GOAL) | (k <= n))).size:
+    """On a line where that is accurate: a smaller k, a or z makes too long a tail, and a larger k or a costs digits."""
+    found = Quadrature(np.empty_like(z), np.empty(z.size), np.full(z.size, np.inf))
+    usual = np.flatnonzero((k - n >= 1.5) & (k <= 30) & (a >= 0.5) & (a <= 300) & (np.abs(z) > 1e-3))
+    for first in range(0, usual.size, _BLOCK):
+        i = usual[first : first + _BLOCK]
+        found.factor[i], found.log[i], found.error[i] = _on_a_line(n, a[i], k[i], z[i], lack)
+    if (i := np.flatnonzero(~(found.error < (_GOAL / 5 if lack else _GOAL)))).size:
         found.factor[i], found.log[i], found.error[i] = _mean(n, a[i], k[i], z[i], _lack if lack else _plain_term)
     return found
 

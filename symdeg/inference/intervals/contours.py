@@ -1,7 +1,7 @@
 """The extreme of a function of the parameters among those whose likelihood is near its maximum."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +19,8 @@ from symdeg.numeric.newton import Function, curvature_axes
 
 _LOOSE = 1.5  # a standard error of a logarithm beyond which the likelihood is far from quadratic
 _REACH = 10.0  # how far a coordinate may go: a factor of exp(10)
+_SAME = 0.05  # standard errors between places whose goals differ by next to nothing, near an extreme
+_PATIENCE = 100  # evaluations without a gain, after which the likelihood is too rough for a search to go on
 
 
 class Extreme(NamedTuple):
@@ -32,8 +34,11 @@ def _merit(extreme: Extreme) -> float:
     return extreme.value + 1e-2 * extreme.found
 
 
-class _UnboundedError(Exception):
-    pass
+class _EndedError(Exception):
+    """A search has its answer before the optimiser knows it."""
+
+    def __init__(self, result: Extreme) -> None:
+        self.result = result
 
 
 def remembering(function: Function) -> Function:
@@ -149,9 +154,13 @@ class Surface:
         slope, (around, inward) = goal(self.origin)[1], self._ring
         first = root * slope / (np.linalg.norm(slope) or 1)
         best = sorted(around, key=lambda place: -np.nan_to_num(goal(place)[0], nan=-np.inf))[:2]
-        found = max((self._climb(goal, root, place) for place in (first, *best)), key=_merit)
-        others = (self._climb(goal, root, place) for place in inward if self._may_gain(goal, found, place))
-        return max([found, *others], key=_merit)
+        results: list[Extreme] = []
+        for place in (first, *best):
+            results.append(self._climb(goal, root, place, results))
+        for place in inward:
+            if self._may_gain(goal, max(results, key=_merit), place):
+                results.append(self._climb(goal, root, place, results))
+        return max(results, key=_merit)
 
     def _may_gain(self, goal: Function, found: Extreme, inward: Array) -> bool:
         """Whether leaving a boundary towards that place may beat an extreme that lies on it.
@@ -175,47 +184,55 @@ class Surface:
                 return True
         return False
 
-    def _climb(self, goal: Function, root: float, start: Array) -> Extreme:
+    def _climb(self, goal: Function, root: float, start: Array, known: Sequence[Extreme] = ()) -> Extreme:
+        """A climb that comes to one of the `known` extremes ends there."""
         reach = _REACH + np.abs(self._basis @ start)
-        try:
-            found = self._solve(goal, root, start, reach)
-            if (np.abs(self._basis @ found.place) > reach - 1e-3).any():
-                # A goal that still gains as much from more room as it did so far has no limit.
-                further = self._solve(goal, root, found.place, reach + 2)
-                gain = (found.value - goal(self.origin)[0]) / reach.max()
-                found = further._replace(value=np.inf) if further.value - found.value > 0.2 * gain > 0 else found
-        except _UnboundedError:
-            return Extreme(start, np.inf, True)
+        found = self._solve(goal, root, start, reach, known)
+        if found.value < np.inf and (np.abs(self._basis @ found.place) > reach - 1e-3).any():
+            # A goal that still gains as much from more room as it did so far has no limit.
+            further = self._solve(goal, root, found.place, reach + 2, ())
+            gain = (found.value - goal(self.origin)[0]) / reach.max()
+            if further.value == np.inf or further.value - found.value > 0.2 * gain > 0:
+                return further._replace(value=np.inf)
         return found
 
-    def _solve(self, goal: Function, root: float, start: Array, reach: Array) -> Extreme:
+    def _solve(self, goal: Function, root: float, start: Array, reach: Array, known: Sequence[Extreme]) -> Extreme:
         from scipy.optimize import minimize
 
         drop, box = root**2 / 2, np.vstack([self._basis, -self._basis])
         best = [Extreme(self.origin, goal(self.origin)[0], False)]
+        idle = 0
 
         def loss(place: Array) -> tuple[float, Array]:
+            nonlocal idle
+            if met := [other for other in known if other.found and np.linalg.norm(other.place - place) < _SAME]:
+                raise _EndedError(met[0])
+            if (idle := idle + 1) > _PATIENCE:
+                raise _EndedError(best[0])
             if (height := self.height(place)[0]) < -1e3:  # a route may be slow, or fail, at absurd parameters
                 return 1e6, place
             value, slope = goal(place)
             if height > -drop - 1e-3 and value > best[0].value:
                 if value == np.inf:
-                    raise _UnboundedError
-                best[0] = Extreme(place.copy(), value, False)
+                    raise _EndedError(Extreme(start, np.inf, True))
+                best[0], idle = Extreme(place.copy(), value, False), 0
             return (-value, -slope) if np.isfinite(value + slope.sum()) else (1e6, place)
 
         limits: list[dict[str, str | Callable[[Array], object]]] = [
             {"type": "ineq", "fun": lambda w: self.height(w)[0] + drop, "jac": lambda w: self.height(w)[1]},
             {"type": "ineq", "fun": lambda w: np.tile(reach, 2) - box @ w, "jac": lambda _: -box},
         ]
-        while self.height(start)[0] < -4 * drop - 1 or loss(start)[0] == 1e6:
-            start = 0.7 * start
-            if np.abs(start).max() < 1e-3:
-                return best[0]
-        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            result = minimize(
-                loss, start, jac=True, method="SLSQP", constraints=limits, tol=1e-5, options={"maxiter": 80}
-            )
-            if result.success and self.height(result.x)[0] > -drop - 1e-3 and -result.fun > best[0].value - 1e-2:
-                return Extreme(result.x, -result.fun, True)
+        try:
+            while self.height(start)[0] < -4 * drop - 1 or loss(start)[0] == 1e6:
+                start = 0.7 * start
+                if np.abs(start).max() < 1e-3:
+                    return best[0]
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                result = minimize(
+                    loss, start, jac=True, method="SLSQP", constraints=limits, tol=1e-5, options={"maxiter": 80}
+                )
+                if result.success and self.height(result.x)[0] > -drop - 1e-3 and -result.fun > best[0].value - 1e-2:
+                    return Extreme(result.x, -result.fun, True)
+        except _EndedError as ended:
+            return ended.result
         return best[0]
