@@ -184,3 +184,14 @@ def test_cutting_long_rows_into_pieces_changes_nothing(monkeypatch):
     whole = results()
     monkeypatch.setattr("symdeg.inference.empirical.sample._BLOCK", 37)
     assert results() == close(whole, rel=1e-10)
+
+
+def test_the_interval_leans_to_the_side_of_a_long_tail():
+    """The mean life is nearly the threshold over the mean rate, whose bootstrap-t interval is easily found."""
+    paths = sd.GammaProcess(0.25, 1).simulate([1, 2], 25, rng=3)
+    rates, rng = paths.steps.wear[1::2] / 2, np.random.default_rng(1)
+    drawn = rng.choice(rates, (20_000, rates.size))
+    scores = np.log(drawn.mean(axis=1) / rates.mean()) / drawn.std(axis=1)
+    life = sd.EmpiricalProcess(paths).lifetime(500, "birnbaum-saunders")
+    found = life.conf_int("ppf", 0.5, rng=1, replications=4000)
+    assert np.log(np.array(found) / found.estimate) == close(np.quantile(scores, [0.05, 0.95]) * rates.std(), rel=0.1)

@@ -176,3 +176,35 @@ def test_a_real_parameter_keeps_its_sign_in_an_expression():
 def test_bad_input(call, message):
     with pytest.raises(sd.ModelError, match=message):
         call(fitted("ig"))
+
+
+@pytest.mark.parametrize("name", ["gamma", "ig"])
+def test_a_measurement_error_of_zero_leaves_the_profile_of_exact_readings(name):
+    """Far below its estimate the error is lost in the rounding of the readings, where no search may go."""
+    noisy, exact = (fitted(own).lifetime(10) for own in (f"{name}-noise", name))
+    found = noisy.conf_int("ppf", 0.1, method="profile")
+    assert found == close(exact.conf_int("ppf", 0.1, method="profile"), rel=2e-5)
+
+
+def test_a_costly_target_is_corrected_as_if_it_were_evaluated_everywhere(monkeypatch):
+    life = fitted("gamma-random").lifetime(10)
+    exact = life.conf_int("ppf", 0.1)
+    monkeypatch.setattr("symdeg.inference.intervals.targets.is_costly", lambda _: True)
+    assert life.conf_int("ppf", 0.1) == close(exact, rel=2e-3)
+
+
+def test_transform_matching_allows_for_the_bias_and_the_noise_of_a_spread(tmp_path):
+    """With little scatter the units' rates are a normal sample, for which both have a formula."""
+    paths = sd.WienerProcess(sd.laws.Normal(5, 1), 0.4).simulate([1, 2, 3, 4], 30, rng=2)
+    fit = sd.fit(paths, "wiener-random", "gmm")
+    table, error = fit.conf_int(), fit.se["drift_sd"] / fit.params["drift_sd"]
+    low, estimate, high = np.log(table.loc["drift_sd", ["low", "estimate", "high"]].to_numpy(float))
+    rates = paths.steps.wear[3::4] / 4
+    df = 2 * 30 / (stats.kurtosis((rates - rates.mean()) ** 2, fisher=False) - 1)
+    assert table.attrs["method"] == "modified-wald"
+    assert (low + high) / 2 - estimate == close(1 / (2 * 29) + error**2, rel=0.15)
+    assert df < 20 and (high - low) / 2 == close(stats.t.ppf(0.95, df) * error, rel=0.02)
+    fit.save(tmp_path / "fit.json")
+    assert sd.load(tmp_path / "fit.json").conf_int().to_numpy() == close(table.to_numpy(), rel=1e-9)
+    with pytest.raises(sd.NotAvailableError, match="method='gmm'"):
+        fitted("gamma").conf_int(method="modified-wald")

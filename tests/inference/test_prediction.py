@@ -39,3 +39,11 @@ def test_the_few_parameter_sets_of_a_frailty_do_as_well_as_many(monkeypatch):
     many = life.prediction_interval()
     monkeypatch.setattr("symdeg.inference.intervals.prediction.is_costly", lambda _: True)
     assert life.prediction_interval() == close(many, rel=5e-3) and many != close(life.ppf([0.05, 0.95]), rel=0.015)
+
+
+def test_a_filtered_unit_needs_only_a_few_parameter_sets(monkeypatch):
+    paths = sd.GammaProcess(4, 4, noise=0.4).simulate(np.arange(1, 9), 6, rng=1)
+    life = sd.fit(paths, "gamma-noise").remaining_life(1, 25)
+    few = life.prediction_interval()
+    monkeypatch.setattr("symdeg.inference.intervals.prediction._is_filtered", lambda *_: False)
+    assert few == close(life.prediction_interval(), rel=5e-3) and few != close(life.ppf([0.05, 0.95]), rel=0.015)

@@ -117,3 +117,24 @@ def test_kummer_against_arb(a, k, z):
         slopes = [complex((moved - log(p, q)) / h) for moved in (log(p + h, q), log(p, q + h))]
     assert abs(np.expm1(log_kummer_moment(0, a, k, z) - whole)) < 1e-12 * min(1, abs(whole))
     assert [log_kummer_da(a, k, z), log_kummer_dk(a, k, z)] == close(slopes, rel=1e-10)
+
+
+def test_quantiles_by_inversion_are_the_same_together_and_alone():
+    life = (0.2 * sd.GammaProcess(10, sd.laws.Gamma(2, 1)) + 0.8 * sd.GammaProcess(5, sd.laws.Gamma(3, 1))).lifetime
+    shares = [0.02, 0.5, 0.9, 0.999]
+    together = life(10, "inversion").ppf(shares)
+    assert together == close([life(10, "inversion").ppf(share) for share in shares], rel=1e-12)
+    assert together == close(life(10).ppf(shares), rel=1e-11)
+
+
+@pytest.mark.parametrize("order", [0, 2])
+def test_the_kummer_transform_of_ordinary_shapes_against_mpmath(order):
+    import mpmath
+
+    from symdeg.numeric.kummer import kummer_moment, log_kummer_moment
+
+    rng, ctx = np.random.default_rng(1), mpmath.mp.clone()
+    a, k, size = 10 ** rng.uniform([[0], [0.55], [-2.5]], [[2], [1.4], [1.5]], (3, 12))
+    for z in size, size * np.exp(2j * rng.uniform(-1, 1, 12)):
+        exact = [complex(kummer_moment(ctx, order, *map(ctx.convert, at))) for at in zip(a, k, z, strict=True)]
+        assert np.abs(np.exp(log_kummer_moment(order, a, k, z)) / exact - 1).max() < 1e-13
