@@ -47,6 +47,8 @@ class MomentConditions(Protocol):
 
     def criterion(self, values: Mapping[str, float]) -> float: ...
 
+    def linear_moves(self, paths: Paths, points: Array, sizes: Array) -> tuple[Array, Array]: ...
+
 
 class Estimates(NamedTuple):
     values: dict[str, float]

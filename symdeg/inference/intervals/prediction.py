@@ -9,7 +9,6 @@ from symdeg.inference.coordinates import ranges
 from symdeg.inference.intervals import pivots
 from symdeg.inference.intervals.gradients import is_costly, log_values
 from symdeg.inference.intervals.predictive import predictive_route
-from symdeg.inference.remaining.informed import Informed
 from symdeg.models.form import parameters
 from symdeg.models.process import check_confidence
 from symdeg.numeric import Array, Random
@@ -98,9 +97,9 @@ def prediction_interval(fit: BaseFit, life: Lifetime, level: float, rng: Random)
 
 
 def _is_filtered(fit: BaseFit, life: Lifetime) -> bool:
-    """Whether a unit's readings are filtered anew for each set of parameters, and its life has a single peak."""
+    """Whether it has one peak, and is a sum over true levels that a filter finds anew for each set of parameters."""
     form = fit.model.form
-    return isinstance(life.route, Informed) and not form.leading and bool(form.likelihoods()[0].observation.error)
+    return life.route.tolerance > 1e-7 and not form.leading and bool(form.likelihoods()[0].observation.error)
 
 
 def _from_few(fit: BaseFit, life: Lifetime, shares: Array, scores: Array, stage: Stage) -> tuple[float, float] | None:

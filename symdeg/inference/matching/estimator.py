@@ -39,6 +39,20 @@ class Matching(NamedTuple):
         vector = _vector(self.process, self.conditions.transform, values, "The criterion")
         return float(np.sum(self.conditions.residuals(vector, self.weights) ** 2))
 
+    def linear_moves(self, paths: Paths, points: Array, sizes: Array) -> tuple[Array, Array]:
+        """How far the linearised estimator moves from the estimate, which is the first row of `points`: if the means
+        were those expected at each row, and for each unit's residuals. `sizes` are the parameters' scales."""
+        conditions, weights, vector = self.conditions, self.weights, points[0]
+        white = weights.whitener @ conditions.slopes(vector, sizes, weights)
+        curvature = np.einsum("g,gki,gkj->ij", conditions.counts, white, white)
+        influence = sizes[:, None] * np.linalg.pinv(curvature, hermitian=True) @ white.mT @ weights.whitener
+        expected = np.array([conditions.expected(point, weights) for point in points])
+        by_point = np.einsum("g,gik,pgk->pi", conditions.counts, influence, expected - expected[0])
+        # A saved fit keeps the grid and the means, so the spans are taken from the readings again.
+        spans = Conditions(conditions.transform, paths, None, bool(conditions.counts.sum() > len(paths.steps)))
+        spans.grid, spans.at = conditions.grid, conditions.at
+        return by_point, spans.by_unit(spans.by_span(vector, weights, influence))
+
 
 def _vector(process: Process, transform: StepTransform, values: object, what: str) -> Array:
     names = [symbol.name for symbol in transform.free]
