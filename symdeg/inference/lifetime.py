@@ -76,8 +76,8 @@ class FittedLifetime(Lifetime):
         level : float, default 0.9
             The confidence level.
         method : str, default "auto"
-            One of "gpq", "equivariant", "modified-profile", "profile", "wald", "delta", "bootstrap" and
-            "unit-bootstrap". The default takes the one that best keeps its level for this model.
+            One of "gpq", "equivariant", "modified-profile", "profile", "modified-wald", "wald", "delta",
+            "bootstrap" and "unit-bootstrap". The default takes the one that best keeps its level for this model.
         side : {"both", "lower", "upper"}, default "both"
             Whether to give a two-sided interval or a one-sided bound.
         rng : int or numpy.random.Generator, optional
