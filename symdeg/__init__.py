@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     from symdeg.models.shocks.observed import empirical_cumulative_hazard
     from symdeg.planning.burnin import Policy, burn_in
     from symdeg.planning.maintenance import MaintenancePolicy, maintain
-    from symdeg.planning.plans.plan import Plan, plan_test
+    from symdeg.planning.plans.asking import plan_test
+    from symdeg.planning.plans.plan import Plan
     from symdeg.report import plots
 
 # Nothing heavy is imported until a name is used. The names of `core` then come together, and each of these by itself.
@@ -56,7 +57,7 @@ _LATER = {
     "MaintenancePolicy": "planning.maintenance",
     "maintain": "planning.maintenance",
     "Plan": "planning.plans.plan",
-    "plan_test": "planning.plans.plan",
+    "plan_test": "planning.plans.asking",
 }
 
 __version__ = "0.1.0"

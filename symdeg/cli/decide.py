@@ -10,7 +10,7 @@ import typer
 from typer import Option
 
 import symdeg
-from symdeg.cli import inputs
+from symdeg.cli import inputs, stresses
 from symdeg.cli.output import Json, Report, check_target, deliver, progress
 from symdeg.errors import FitWarning, ModelError, NotAvailableError, warn
 from symdeg.inference import comparison
@@ -28,12 +28,16 @@ Pilot = Annotated[
 ]
 
 
-def _subject(source: str, model: str | None, default: str, reading: dict[str, Any]) -> tuple[Any, inputs.Source | None]:
+def _subject(
+    source: str, model: str | None, default: str, reading: dict[str, Any], **fitting: Any
+) -> tuple[Any, inputs.Source | None]:
     """The model or the fit that a decision rests on, and the data if it came from some."""
     saved = inputs.is_file(source) and source.lower().endswith(".json")
     if saved or (not inputs.is_file(source) and "(" in source):
-        if model is not None:
-            raise ModelError("A saved fit or a model given with its parameters is not fitted again. Leave out --model.")
+        if model is not None or fitting:
+            raise ModelError(
+                "A saved fit or a model given with its parameters is not fitted again. Leave out --model and --link."
+            )
         found = symdeg.load(source) if saved else parse_model(source)
         if isinstance(found, symdeg.Analysis):
             raise ModelError(
@@ -43,7 +47,7 @@ def _subject(source: str, model: str | None, default: str, reading: dict[str, An
     data, chosen = inputs.load(source, reading), inputs.model_of(model or default)
     if chosen == "empirical":
         return symdeg.EmpiricalProcess(data.paths), data
-    return symdeg.fit(data.paths, chosen), data
+    return symdeg.fit(data.paths, chosen, **fitting), data
 
 
 def _by_simpler_model(planned: Callable[[Fit], "Plan"], saved: Fit) -> "Plan":
@@ -73,15 +77,24 @@ def _numbers(text: str, option: str) -> list[float]:
         raise ModelError(f"{option} is {text!r:.60}. Give numbers with commas between them.") from None
 
 
+def _levels(given: list[str] | None) -> Any:
+    def values(texts: list[str]) -> list[Any]:
+        return [stresses.condition([level], "--levels") for text in texts for level in text.split(":")]
+
+    if not any("=" in piece for piece in stresses.pieces(given)):
+        return values(stresses.pieces(given)) or None
+    return {name: values([text]) for name, text in stresses.by_column(given, "--levels").items()}
+
+
 @inputs.with_reading_options
 def plan(
     source: Pilot,
     reading: dict[str, Any],
-    budget: Annotated[float, Option(help="The most that the test may cost.")],
     step: Annotated[float, Option(help="The shortest time between inspections.")],
     cost_per_step: Annotated[float, Option(help="Of running the test for one time step.")],
     cost_per_reading: Annotated[float, Option(help="Of reading one unit once.")],
     cost_per_unit: Annotated[float, Option(help="Of one unit.")],
+    budget: Annotated[float | None, Option(help="The most that the test may cost.")] = None,
     threshold: Annotated[str | None, Option(help="The level of failure.")] = None,
     p: Annotated[float, Option("--p", help="The share failed by the time to be estimated.")] = 0.1,
     model: Annotated[str | None, Option(help="What to fit to pilot readings. The default is gamma.")] = None,
@@ -89,13 +102,31 @@ def plan(
         str | None, Option(help="Also give the variance of this plan: units,spacing,inspections.")
     ] = None,
     precision: Annotated[
-        float | None, Option(help="Also give the least budget for this relative standard error.")
+        float | None,
+        Option(help="A relative standard error. Give the least budget for it or, with no --budget, the cheapest test."),
     ] = None,
+    max_units: Annotated[int | None, Option(help="The most units that can be tested.")] = None,
+    max_duration: Annotated[float | None, Option(help="The longest that the test may last.")] = None,
+    link: stresses.LinkOption = None,
+    effect: stresses.EffectOption = None,
+    use_stress: Annotated[list[str] | None, Option(help="For an accelerated test, the stress in use.")] = None,
+    min_stress: Annotated[
+        list[str] | None, Option(help="The lowest stress of the test. By default that in use.")
+    ] = None,
+    max_stress: Annotated[
+        list[str] | None, Option(help="The highest stress of the test. By default the pilot's.")
+    ] = None,
+    levels: Annotated[
+        list[str] | None, Option(help="The stresses to choose from, as 80,110,140 or as COLUMN=80:110:140.")
+    ] = None,
+    middle: Annotated[float, Option(help="The share of the units to test at a middle stress, such as 0.2.")] = 0.0,
     report: Report = None,
     json: Json = False,
 ) -> None:
     """Choose the units, spacing and inspections that estimate a lifetime best within a budget."""
     check_target(report, source)
+    if budget is None and precision is None:
+        raise ModelError("A plan needs a budget or a precision. Give --budget, or --precision such as 0.05.")
     named: Any = (
         None if versus is None else tuple(int(n) if n.is_integer() else n for n in _numbers(versus, "--versus"))
     )
@@ -103,7 +134,8 @@ def plan(
         raise ModelError("--versus takes three numbers: units,spacing,inspections.")
     warnings: list[str] = []
     with progress() as stage, collecting(warnings):
-        subject, data = _subject(source, model, "gamma", reading)
+        fitting = {"link": stresses.by_column(link, "--link"), "effect": stresses.by_column(effect, "--effect")}
+        subject, data = _subject(source, model, "gamma", reading, **{k: v for k, v in fitting.items() if v})
         stage("Searching the plans")
         planned = partial(
             symdeg.plan_test,
@@ -114,6 +146,14 @@ def plan(
             cost_per_step=cost_per_step,
             cost_per_reading=cost_per_reading,
             cost_per_unit=cost_per_unit,
+            max_units=max_units,
+            max_duration=max_duration,
+            relative_error=precision if budget is None else None,
+            stress=stresses.condition(use_stress, "--use-stress"),
+            min_stress=stresses.condition(min_stress, "--min-stress"),
+            max_stress=stresses.condition(max_stress, "--max-stress"),
+            levels=_levels(levels),
+            middle=middle,
         )
         try:
             found = planned(subject)
@@ -121,7 +161,9 @@ def plan(
             if data is not None or not isinstance(subject, Fit) or subject.model.form.acceleration is not None:
                 raise
             found = _by_simpler_model(planned, subject)
-        document = plan_document(found, source if data is None else data.name, named, precision)
+        document = plan_document(
+            found, source if data is None else data.name, named, None if budget is None else precision
+        )
     deliver(document, warnings, json, report)
 
 

@@ -51,7 +51,7 @@ def by_column(given: list[str] | None, option: str) -> Any:
     return found
 
 
-def _condition(given: list[str] | None, option: str) -> Any:
+def condition(given: list[str] | None, option: str) -> Any:
     def value(text: str) -> float | str:
         try:
             return float(text)
@@ -69,7 +69,7 @@ def stress_in_use(constant: list[str] | None, profile: str | None) -> Any:
     from symdeg.models.scales.profiles import StressProfile
 
     if profile is None:
-        return _condition(constant, "--use-stress")
+        return condition(constant, "--use-stress")
     if constant:
         raise ModelError("--use-stress and --use-profile both say what the stress in use is. Give one of them.")
     texts, periods = [text.strip() for text in profile.split(";") if text.strip()], []
@@ -81,5 +81,5 @@ def stress_in_use(constant: list[str] | None, profile: str | None) -> Any:
             length = 0.0
         if not (length > 0 and stress.strip()):
             raise ModelError(f"Can't read the profile {profile!r:.80}. Write it like '8:60; 16:25; repeat'.")
-        periods.append((length, _condition([stress], "--use-profile")))
+        periods.append((length, condition([stress], "--use-profile")))
     return StressProfile(periods, repeat)

@@ -158,11 +158,33 @@ def test_verify_exits_with_1_if_a_claim_fails(run, tmp_path):
 
 
 def test_a_saved_fit_whose_model_has_no_plans_is_planned_by_a_simpler_one(run, tmp_path):
-    sd.fit(sd.datasets.laser(), "ig-mixture").save(file := tmp_path / "fit.json")
+    sd.fit(sd.datasets.laser(), "gamma-noise").save(file := tmp_path / "fit.json")  # its noise is on the boundary
     options = ["--threshold", "10", "--budget", "1250", *PRICES, "--json"]
     found, simpler = run("plan", file, *options), run("plan", "laser", "--model", "ig-random", *options)
     assert found["variance"] == close(simpler["variance"], rel=1e-9)
-    assert any("ig-mixture" in warning and "ig-random" in warning for warning in found["warnings"])
+    assert any("gamma-noise" in warning and "for ig-random," in warning for warning in found["warnings"])
+
+
+def test_plan_the_cheapest_accelerated_test_from_a_file(run, tmp_path):
+    model = sd.Accelerated(sd.WienerProcess(0.002, 0.03), "arrhenius", reference=80, coefficient=0.5)
+    paths = model.simulate([500, 1000, 2000], 12, rng=1, stress=[80, 110, 140] * 4)
+    paths.to_frame().to_csv(file := tmp_path / "hot.csv", index=False)
+    options = [
+        "--model",
+        "wiener",
+        "--link",
+        "arrhenius",
+        "--effect",
+        "time",
+        "--use-stress",
+        "40",
+        "--threshold",
+        "10",
+    ]
+    found = run("plan", file, *options, "--levels", "60,90,120", "--precision", "0.3", *PRICES, "--json")
+    assert 0.28 < found["standard_error"] / found["quantile"] <= 0.3 and found["cost"] == found["budget"]
+    assert {row["stress"] for row in found["allocation"]} <= {60, 90, 120} and found["stress"] == 40
+    assert "--precision" in run("plan", file, *options, *PRICES, status=2)
 
 
 def test_plan(run):

@@ -234,9 +234,6 @@ def test_a_plan_keeps_its_inputs_and_is_read_only():
         ({"model": "gamma"}, "needs a model"),
         ({"model": sd.GammaProcess()}, "needs a number"),
         ({"model": sd.WienerProcess(-1, 1)}, "never fails"),
-        ({"model": sd.WienerProcess(1, sd.laws.Gamma(9, 9))}, "one random parameter"),
-        ({"model": MODELS["gamma"] + MODELS["ig"]}, "can't derive"),
-        ({"model": sd.Mixture([MODELS["gamma"], MODELS["ig"]], [0.5, 0.5])}, "groups that differ in one"),
         ({"model": sd.LevyProcess("a*c*log(1 + w/b)").subs(a=1, b=2, c=3)}, "tell apart"),
     ],
 )

@@ -16,7 +16,7 @@ from symdeg.inference.empirical.sample import Sample
 from symdeg.models.derivations import Recipes
 from symdeg.numeric import Array
 from symdeg.numeric.roots import increasing_root
-from symdeg.planning.plans.search import Criterion
+from symdeg.planning.plans.search import Bounded
 from symdeg.symbolic.compiling import compiled
 from symdeg.symbolic.derivation import Derivation
 from symdeg.symbolic.functions import NormalCdf, normal_density
@@ -100,7 +100,7 @@ def bootstrap_covariance() -> Derivation:
     )
 
 
-class Bootstrap(Criterion):
+class Bootstrap(Bounded):
     fewest_readings = 5
 
     def __init__(self, sample: Sample, wear: float, quantile: float, step: float) -> None:

@@ -1,11 +1,14 @@
 """A test plan in words and tables."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from symdeg.data.words import counted
 from symdeg.errors import SymdegError
+from symdeg.models.scales.stress import in_words
 from symdeg.planning.documents import basis, fit_warnings, formulas_section, paths_of, percent, worded
+from symdeg.report import plots
 from symdeg.report.document import Document, Plot, Section, Table, estimate, number, threshold_words, time_unit
 
 
@@ -15,6 +18,8 @@ def plan_document(
     unit, cautions = time_unit(paths_of(plan)), fit_warnings(plan)
     life = f"the time by which {100 * plan.p:g}% of units reach {threshold_words(plan.threshold, paths_of(plan))}"
     error = plan.standard_error
+    if (shared := hasattr(plan, "allocation")) and plan.stress is not None:
+        life += f" at the stress {in_words(plan.stress)}"
     answer = [
         f"Test {counted(plan.units, 'unit')} for {number(plan.duration)}{unit or ' units of time'}, with "
         f"{counted(plan.inspections, 'inspection')}, one every {number(plan.spacing * plan.step)}{unit}.",
@@ -22,6 +27,9 @@ def plan_document(
         f"{estimate(error, error)}{unit}.",
         *(note for note in worded(plan.notes) if note not in cautions),
     ]
+    if shared:
+        answer[0:1] = [f"{plan.instruction}."]
+        answer.insert(2, plan.verdict)
     record: dict[str, Any] = {
         key: getattr(plan, key)
         for key in (
@@ -29,6 +37,7 @@ def plan_document(
             "spacing",
             "inspections",
             "variance",
+            "variance_error",
             "standard_error",
             "quantile",
             "cost",
@@ -57,7 +66,7 @@ def plan_document(
     sections = [
         Section(
             "What a budget buys",
-            plots=[Plot("The variance of the best plan for each budget.", plan.plot)],
+            plots=[Plot("The variance of the best plan for each budget.", partial(plots.budget, plan))],
             brief=False,
         ),
         Section(
@@ -66,6 +75,22 @@ def plan_document(
             Table.of(others.drop(columns="tie").assign(excess=percent(others["excess"]))),
         ),
     ]
+    if shared:
+        record |= {name: getattr(plan, name).to_dict("records") for name in ("allocation", "equivalence")}
+        record |= {"stress": plan.stress, "efficiency": plan.efficiency}
+        caption = "The gain from a unit added at each condition. The best shares leave no gain above 1."
+        sections.insert(0, Section("Allocation", table=Table.of(plan.allocation), plots=[Plot(caption, plan.plot)]))
+    if plan.is_exact:  # any other would take a long search for each parameter
+        sections += _if_the_pilot_is_off(plan)
+    costs = (
+        f"The budget is {plan.budget:g}. A step costs {plan.cost_per_step:g}, a reading {plan.cost_per_reading:g}, and "
+        f"a unit {plan.cost_per_unit:g}."
+    )
+    sections += [basis(plan, costs), formulas_section(plan)]
+    return Document(f"Test plan from {name}", answer, figures, sections, record, cautions)
+
+
+def _if_the_pilot_is_off(plan: Any) -> list[Section]:
     with suppress(SymdegError):
         table = plan.sensitivity()
         words = (
@@ -76,10 +101,5 @@ def plan_document(
             ", ".join(map(str, row)) for row in table[["best_units", "best_spacing", "best_inspections"]].to_numpy()
         ]
         brief = table[["quantile"]].assign(best_plan=best, excess=percent(table["loss"])).reset_index()
-        sections.append(Section("If the pilot is off", [words], Table.of(brief.rename(columns={"quantile": "life"}))))
-    costs = (
-        f"The budget is {plan.budget:g}. A step costs {plan.cost_per_step:g}, a reading {plan.cost_per_reading:g}, and "
-        f"a unit {plan.cost_per_unit:g}."
-    )
-    sections += [basis(plan, costs), formulas_section(plan)]
-    return Document(f"Test plan from {name}", answer, figures, sections, record, cautions)
+        return [Section("If the pilot is off", [words], Table.of(brief.rename(columns={"quantile": "life"})))]
+    return []

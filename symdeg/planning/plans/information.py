@@ -33,6 +33,7 @@ class Information:
         self._function = compiled(*(matrix[place] for place in self._places))
         self.values = {**values, **{symbol.name: self._mean(mean, values) for symbol, mean in means.items()}}
         self._alike = not self._form.units_differ()
+        self._steady = not form.groups[0].clock.diff(t).has(t)
         self._running: dict[float, Array] = {}
         self._ends: dict[float, Array] = {}
 
@@ -46,8 +47,7 @@ class Information:
 
     def __call__(self, spacing: Array, inspections: Array) -> Array:
         """NaN where the integral over the last reading doesn't converge."""
-        steady = self._form.groups[0].clock == t
-        total = self.steps(0.0, spacing) * inspections if steady else self._summed(spacing, inspections)
+        total = self.steps(0.0, spacing) * inspections if self._steady else self._summed(spacing, inspections)
         if self._alike:
             return total
         lengths, index = np.unique(spacing * inspections, return_inverse=True)

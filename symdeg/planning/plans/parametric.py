@@ -1,7 +1,6 @@
 """The large-sample variance of a quantile's maximum-likelihood estimate: g' I⁻¹ g."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 import sympy as sp
@@ -12,48 +11,49 @@ from symdeg.models.form import parameters
 from symdeg.models.information import unit_information
 from symdeg.models.information.sufficient import step_information
 from symdeg.models.model import Model
-from symdeg.models.scales.level import LevelScale
 from symdeg.models.scores import unit_score
 from symdeg.numeric import Array
 from symdeg.passage.lifetime import Lifetime
+from symdeg.planning.plans.allocation import SINGULAR
 from symdeg.planning.plans.gradient import derived_gradient, differenced_gradient, quantile_gradient
 from symdeg.planning.plans.information import Information
-from symdeg.planning.plans.search import Criterion
+from symdeg.planning.plans.search import Bounded
+from symdeg.planning.plans.sources import without_scale
 from symdeg.symbols import t
-
-_SINGULAR = 1e-11  # the share of a parameter's information that the others leave, below which it is rounding
 
 
 def estimated(form: Model, known: Collection[str]) -> tuple[sp.Symbol, ...]:
-    """The parameters that the test is to estimate. A model whose information we can't derive is refused here."""
-    groups = [replace(form.only(k), scale=LevelScale()).levy() for k in range(len(form.groups))]
-    if any(group is None or not group.path.has_density for group in groups):
-        raise NotAvailableError(
-            "symdeg can't derive the information in a test of this model. Use a gamma, inverse Gaussian or Wiener "
-            "process, with or without a clock and a random effect, a mixture of them, or EmpiricalProcess(paths)."
-        )
+    """The parameters that the test is to estimate."""
     names = [symbol.name for symbol in parameters(form)]
     if unknown := [name for name in known if name not in names]:
         raise ModelError(f"There is no parameter {unknown[0]!r:.60} to take as known. Use any of {', '.join(names)}.")
-    plain = Model(form.groups, form.leading)  # the level scale is taken as known
+    plain = without_scale(form)
     free = tuple(symbol for symbol in parameters(plain) if symbol.name not in known)
     if not free:
         raise ModelError("Every parameter is known, so a test has nothing to estimate. Leave at least one free.")
     return free
 
 
-class Parametric(Criterion):
+def fewest_units(form: Model, free: tuple[sp.Symbol, ...]) -> int:
+    """A law with k parameters needs more than k draws from it, and so do groups that differ in k."""
+    if not form.units_differ():
+        return 1
+    between = {s for group in form.groups for s in group.population.parameters()}
+    own = [set(parameters(group)) for group in form.groups]
+    between |= (set.union(*own) - set.intersection(*own)) | sp.Tuple(*form.leading).free_symbols
+    return max(2, 1 + len(between & set(free)))
+
+
+class Parametric(Bounded):
+    """For a model whose information is `OfSteps`, in a test at one stress."""
+
     def __init__(self, life: Lifetime, free: tuple[sp.Symbol, ...], p: float, quantile: float, step: float) -> None:
         self.form, self._free, self.values = life.model.form, free, life.values
         groups, differ = self.form.groups, self.form.units_differ()
         self._information = Information(self.form, life.values, free, step)
         self._steady = groups[0].clock == t and not differ
         self.fewest_readings = len(free) + 1
-        if differ:
-            # A law with k parameters needs more than k draws from it, and so do groups that differ in k.
-            between = {s for group in groups for s in group.population.parameters()}
-            between |= set(free) - set.intersection(*(set(parameters(group)) for group in groups))
-            self.fewest_units = max(2, 1 + len(between & set(free)))
+        self.fewest_units = fewest_units(self.form, free)
         if self._steady:
             self.longest = 1e8
             self._binary = np.cumsum(
@@ -93,7 +93,7 @@ class Parametric(Criterion):
         with np.errstate(all="ignore"):
             for k in range(size):
                 pivot = matrix[k, k]
-                total += np.where(pivot > _SINGULAR * diagonal[k], gradient[k] * (gradient[k] / pivot), np.inf)
+                total += np.where(pivot > SINGULAR * diagonal[k], gradient[k] * (gradient[k] / pivot), np.inf)
                 for i in range(k + 1, size):
                     factor = matrix[k, i] / pivot
                     gradient[i] = gradient[i] - factor * gradient[k]

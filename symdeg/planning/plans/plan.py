@@ -1,14 +1,13 @@
-"""`plan_test` and `Plan`."""
+"""`Plan`: a test, and what it can tell."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symdeg.data.durations import in_time_unit
 from symdeg.data.words import counted
 from symdeg.digits import with_error
 from symdeg.errors import ModelError, NotAvailableError, held_warnings
@@ -17,16 +16,17 @@ from symdeg.inference.empirical.process import EmpiricalProcess
 from symdeg.inference.late_start import starts_late
 from symdeg.inference.result import Fit
 from symdeg.inference.thresholds import DataThreshold
-from symdeg.models.form import is_number
+from symdeg.models.form import is_number, parameters
 from symdeg.models.process import Process, positive_integer
 from symdeg.numeric import Array
 from symdeg.passage.lifetime import numbers
 from symdeg.planning.amounts import amount
 from symdeg.planning.decision import Decision
-from symdeg.planning.plans.costs import SLACK, Costs
+from symdeg.planning.plans.budgets import best_design, cheapest_design, wanted_variance
+from symdeg.planning.plans.costs import Costs
 from symdeg.planning.plans.document import plan_document
 from symdeg.planning.plans.question import Question, ask, neighbours
-from symdeg.planning.plans.search import TIE, Criterion, Design, best_designs, least_cost
+from symdeg.planning.plans.search import TIE, Bounded, Criterion, Design
 from symdeg.report.document import Document
 from symdeg.symbolic.formula import Formulas
 
@@ -35,89 +35,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN = 5
-
-
-def plan_test(
-    model: Process | Fit | EmpiricalProcess,
-    threshold: DataThreshold,
-    p: float = 0.1,
-    *,
-    budget: float,
-    step: float,
-    cost_per_step: float,
-    cost_per_reading: float,
-    cost_per_unit: float,
-    max_units: int | None = None,
-    max_duration: float | None = None,
-    known: str | Collection[str] = (),
-) -> "Plan":
-    """The test that estimates `lifetime(threshold).ppf(p)` with the least variance, within the budget.
-
-    `model` is a process with pilot values, a fit or an `EmpiricalProcess`; with the last two the threshold is in the
-    data's units. A test reads each of its `units` at `inspections` times, `spacing` steps apart. A step lasts `step`
-    in the model's unit of time. The test costs
-
-        cost_per_step * spacing * inspections + cost_per_reading * units * inspections + cost_per_unit * units
-
-    Every parameter is to be estimated, except those named in `known` and those that a fit held fixed.
-    """
-    if not (is_number(p) and 0 < p < 1):
-        raise ModelError(f"p is {p!r:.60}. Give a probability between 0 and 1: for the B10 life, 0.1.")
-    if not isinstance(known, Collection):
-        raise ModelError(f"known is {known!r:.60}. Give the names of parameters, such as known=['exponent'].")
-    time_unit = model.paths.time_unit if isinstance(model, Fit | EmpiricalProcess) else None
-    budget, step = amount(budget, "budget"), amount(in_time_unit(step, time_unit, "step"), "step")
-    max_duration = in_time_unit(max_duration, time_unit, "max_duration")
-    costs = Costs(
-        amount(cost_per_step, "cost_per_step", zero=True),
-        amount(cost_per_reading, "cost_per_reading", zero=True),
-        amount(cost_per_unit, "cost_per_unit", zero=True),
-        math.inf if max_units is None else positive_integer(max_units, "max_units"),
-        math.inf if max_duration is None else np.floor(amount(max_duration, "max_duration") / step * SLACK),
-    )
-    question = ask(model, threshold, float(p), step, (known,) if isinstance(known, str) else tuple(known))
-    designs = _designs(question.criterion, costs, budget)
-    return Plan(
-        *designs[0],
-        quantile=question.quantile,
-        model=question.model,
-        fit=model if isinstance(model, Fit) else None,
-        threshold=threshold,
-        p=float(p),
-        budget=budget,
-        step=step,
-        cost_per_step=costs.per_step,
-        cost_per_reading=costs.per_reading,
-        cost_per_unit=costs.per_unit,
-        max_units=max_units,
-        max_duration=max_duration,
-        known=question.known,
-        _question=question,
-        _costs=costs,
-    )
-
-
-def _designs(criterion: Criterion, costs: Costs, budget: float) -> list[Design]:
-    if designs := best_designs(criterion, costs, budget, 1):
-        return designs
-    least = _least_budget(criterion, costs)
-    raise ModelError(
-        f"A budget of {budget:.12g} buys no test with enough units and readings to estimate this model. "
-        f"Give at least {least:.12g}."
-    )
-
-
-def _least_budget(criterion: Criterion, costs: Costs) -> float:
-    """The cost of the cheapest test that identifies the model."""
-    count = criterion.fewest_readings
-    for spacing in (1, 30, 1000):
-        ample = costs.total(max(criterion.fewest_units, count), spacing, count)
-        if costs.most_steps(ample, 1) <= criterion.longest and best_designs(criterion, costs, ample, 1):
-            return least_cost(criterion, costs, ample, np.finfo(float).max / 2)
-    raise ModelError(
-        f"No test can estimate this model: it needs {criterion.fewest_units} unit(s), {count} readings, and "
-        "parameters that readings can tell apart. Raise max_units or max_duration, or name a parameter in known=."
-    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -155,6 +72,16 @@ class Plan(Decision):
         return math.sqrt(self.variance)
 
     @property
+    def variance_error(self) -> float:
+        """The standard error of `variance` where the information is simulated, and 0 where it is derived."""
+        return self._question.criterion.error_of(self.units, self.spacing, self.inspections)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the search proves that no other plan is better. Otherwise it tries only the promising schedules."""
+        return isinstance(self._question.criterion, Bounded)
+
+    @property
     def duration(self) -> float:
         return self.step * self.spacing * self.inspections
 
@@ -173,25 +100,32 @@ class Plan(Decision):
     def notes(self) -> tuple[str, ...]:
         """What a reader of the plan must know."""
         notes = [*self.fit.warnings, *unmodelled_differences(self.fit)] if self.fit else []
-        life = self._question.life
-        notes += life.notes
+        notes += [*self._question.life.notes, *self._question.criterion.notes(self.spacing, self.inspections)]
+        if error := self.variance_error:
+            notes.append(f"The variance is simulated, with a standard error of {error / self.variance:.1%} of it.")
+        if self.fit and (names := [s.name for s in parameters(self.fit.model.form.scale) if s.name in self.fit.params]):
+            notes.append(f"The plan takes the level scale's {', '.join(names)} as known, so its variance is too low.")
         pilot = self.fit or self.model
         if isinstance(pilot, Fit | EmpiricalProcess) and starts_late(pilot.paths):
             notes.append(
                 "The pilot units were first read after time 0. The plan and its quantile count time from a new unit's "
                 "start, taken to be at the level of those first readings, and so leave out the time before them."
             )
-        with held_warnings():  # a rough share is enough
-            failed = float(life.cdf(self.duration))
-        if failed > 0.05:
+        if (failed := self._failed()) > 0.05:
             notes.append(
-                f"{failed:.0%} of the units reach the threshold before the end, and must still be read. "
+                f"{failed:.0%} of the units{' at the hardest stress' if self._question.laboratory else ''} reach the "
+                "threshold before the end, and must still be read. "
                 "If they can't be, give max_duration."
             )
         few_units = self._question.criterion.fewest_units > 1 and self.units < 10
         if few_units or self.units * self.inspections < 30 or self.standard_error > 0.15 * self.quantile:
             notes.append("The variance is a large-sample one, and this test is small. Confirm it with symdeg.study.")
         return tuple(notes)
+
+    def _failed(self) -> float:
+        """The share of the units that reach the threshold during the test."""
+        with held_warnings():  # a rough share is enough
+            return float(self._question.life.cdf(self.duration))
 
     def runners_up(self, count: int = 10) -> "pd.DataFrame":
         """The best plans, this one first, among those with no money left for another unit or inspection.
@@ -201,14 +135,25 @@ class Plan(Decision):
         """
         import pandas as pd
 
-        designs = best_designs(self._question.criterion, self._costs, self.budget, positive_integer(count, "count"))
+        criterion = self._question.criterion
+        designs = criterion.best(self._costs, self.budget, positive_integer(count, "count"))
+        if not self.is_exact:  # the search for a precision may have ended at a neighbour
+            own = Design(self.units, self.spacing, self.inspections, self.variance, self.cost)
+            designs = [own, *(design for design in designs if design[:3] != own[:3])][: max(len(designs), 1)]
         table = pd.DataFrame(designs, index=pd.RangeIndex(1, len(designs) + 1, name="rank"))
         excess = table["variance"] / self.variance - 1
         return table.assign(excess=excess.where(excess > TIE, 0.0), tie=excess <= TIE)
 
     def variance_of(self, units: int, spacing: int, inspections: int) -> float:
         """The variance of any plan, whatever it costs."""
-        variance = _variance(self._question.criterion, *_counts(units, spacing, inspections))
+        variance = self._question.criterion.of_plan(*_counts(units, spacing, inspections))
+        return self._identified(variance, units, inspections)
+
+    def _variance_under(self, truth: Criterion) -> float:
+        return truth.of_plan(self.units, self.spacing, self.inspections)
+
+    @staticmethod
+    def _identified(variance: float, units: int, inspections: int) -> float:
         if math.isnan(variance):
             raise NotAvailableError("The variance of that plan could not be computed. Try a test of another length.")
         if math.isinf(variance):
@@ -223,38 +168,27 @@ class Plan(Decision):
     def with_budget(self, budget: float) -> "Plan":
         """The best plan for another budget."""
         budget = amount(budget, "budget")
-        return replace(self, budget=budget, **_designs(self._question.criterion, self._costs, budget)[0]._asdict())
+        return replace(self, budget=budget, **best_design(self._question.criterion, self._costs, budget)._asdict())
 
     def budget_for(
         self, *, variance: float | None = None, standard_error: float | None = None, relative_error: float | None = None
     ) -> float:
         """The smallest budget that buys a variance, or a standard error: as a time, or as a share of the quantile."""
         given = {"variance": variance, "standard_error": standard_error, "relative_error": relative_error}
-        names = [name for name, value in given.items() if value is not None]
-        if len(names) != 1:
-            raise ModelError(f"budget_for needs one precision. Give exactly one of {', '.join(given)}.")
-        size = amount(given[names[0]], names[0]) * (self.quantile if relative_error else 1)
-        wanted, criterion, costs = size if variance else size * size, self._question.criterion, self._costs
-        best = Design(self.units, self.spacing, self.inspections, self.variance, self.cost)
-        budget = self.budget
-        while best.variance > wanted * (1 + TIE):
-            budget *= 2
-            spent = best.units == costs.max_units and budget > 4 * costs.total(best.units, 1, costs.max_steps)
-            if spent or budget > 1e300 or costs.most_steps(budget, criterion.fewest_units) > criterion.longest:
-                raise ModelError(
-                    f"No plan within reach has a variance of {wanted:.6g}: the best found has {best.variance:.6g}. "
-                    "Ask for less precision, raise max_units or max_duration, or give a longer step."
-                )
-            best = best_designs(criterion, costs, budget, 1)[0]
-        return least_cost(criterion, costs, best.cost, wanted)
+        wanted = wanted_variance(self.quantile, **given)
+        return cheapest_design(self._question.criterion, self._costs, self.budget, wanted).cost
 
     def by_budget(self, budgets: ArrayLike | None = None) -> "pd.DataFrame":
-        """The best plan at each budget that buys one. By default there are 25, from half of this one to twice it."""
+        """The best plan at each budget that buys one.
+
+        By default there are 25, from half of this one to twice it, or 5 if each search takes long.
+        """
         import pandas as pd
 
-        chosen = self.budget * 2 ** np.linspace(-1, 1, 25) if budgets is None else numbers(budgets, "budgets")
         criterion = self._question.criterion
-        found = {b: best_designs(criterion, self._costs, amount(b, "A budget"), 1) for b in chosen.ravel().tolist()}
+        usual = self.budget * 2 ** np.linspace(-1, 1, 25 if self.is_exact else 5)
+        chosen = usual if budgets is None else numbers(budgets, "budgets")
+        found = {b: criterion.best(self._costs, amount(b, "A budget"), 1) for b in chosen.ravel().tolist()}
         rows = {budget: designs[0] for budget, designs in found.items() if designs}
         table = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="budget"), columns=Design._fields)
         return table.assign(standard_error=table["variance"] ** 0.5)
@@ -281,9 +215,12 @@ class Plan(Decision):
             raise ModelError(f"models is {models!r:.60}. Give a dict of models or fits by name.")
         rows = {}
         for name, model, known in cases:
-            truth = ask(model, self.threshold, self.p, self.step, known, self._question.life.distance)
-            best = _designs(truth.criterion, self._costs, self.budget)[0]
-            variance = _variance(truth.criterion, self.units, self.spacing, self.inspections)
+            wear, laboratory = self._question.life.distance, self._question.laboratory
+            truth = ask(model, self.threshold, self.p, self.step, known, wear, laboratory)
+            best, variance = (
+                best_design(truth.criterion, self._costs, self.budget),
+                self._variance_under(truth.criterion),
+            )
             rows[name] = (truth.quantile, variance, *best[:4], max(variance / best.variance - 1, 0.0))
         columns = ["quantile", "variance", *(f"best_{name}" for name in Design._fields[:4]), "loss"]
         return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="truth"), columns=columns)
@@ -291,13 +228,24 @@ class Plan(Decision):
     def _shared(self, model: object) -> tuple[str, ...]:
         return tuple(name for name in self.known if isinstance(model, Fit | Process) and name in model.params)
 
+    @property
+    def instruction(self) -> str:
+        """The test in one sentence."""
+        return (
+            f"Test {counted(self.units, 'unit')}, with {counted(self.inspections, 'inspection')} at intervals of "
+            f"{self.spacing * self.step:.6g} ({counted(self.spacing, 'step')}), until time "
+            f"{self.duration:.6g}"
+        )
+
+    def _in_use(self) -> str:
+        return ""
+
     def _summary(self) -> list[str]:
         life, error = with_error(self.quantile, self.standard_error)
         return [
-            f"Test {counted(self.units, 'unit')}, with {counted(self.inspections, 'inspection')} at intervals of "
-            f"{self.spacing * self.step:.6g} ({counted(self.spacing, 'step')}), until time {self.duration:.6g}",
+            self.instruction,
             f"cost {self.cost:.12g} of a budget of {self.budget:.12g}",
-            f"time by which {100 * self.p:.10g}% reach {self.threshold}: {life}, under {self.model}",
+            f"time by which {100 * self.p:.10g}% reach {self.threshold}{self._in_use()}: {life}, under {self.model}",
             f"variance {self.variance:.7g}, standard error {error} ({100 * self.standard_error / self.quantile:.3g}%)",
         ]
 
@@ -325,10 +273,3 @@ def _counts(units: int, spacing: int, inspections: int) -> tuple[int, int, int]:
         positive_integer(spacing, "spacing"),
         positive_integer(inspections, "inspections"),
     )
-
-
-def _variance(criterion: Criterion, units: int, spacing: int, inspections: int) -> float:
-    if inspections > criterion.longest:
-        raise NotAvailableError(f"{inspections} inspections are too many. Give at most {criterion.longest:.0f}.")
-    n, f, m = np.array([[units], [spacing], [inspections]], dtype=float)
-    return float(criterion.variance(f, m)[0] / units) if criterion.allows(n, m)[0] else math.inf

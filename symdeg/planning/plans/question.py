@@ -8,17 +8,23 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symdeg.errors import AccuracyWarning, ModelError, NotAvailableError, SymdegError, SymdegWarning, warn
+from symdeg.inference.destructive import with_moving_share
 from symdeg.inference.empirical.process import EmpiricalProcess
 from symdeg.inference.late_start import from_first_reading
 from symdeg.inference.result import Fit
 from symdeg.inference.thresholds import DataThreshold, wear_threshold
-from symdeg.models.form import parameters
-from symdeg.models.process import Process
+from symdeg.models.accelerated import at_condition
+from symdeg.models.form import parameters, required_values
+from symdeg.models.process import Process, process_of
+from symdeg.models.scatter import MEAN_START, STATED_START
 from symdeg.models.threshold import ThresholdInput
 from symdeg.passage.lifetime import Lifetime
 from symdeg.planning.plans.bootstrap import Bootstrap
+from symdeg.planning.plans.conditions import Laboratory, Stresses
+from symdeg.planning.plans.general import General
 from symdeg.planning.plans.parametric import Parametric, estimated
 from symdeg.planning.plans.search import Criterion
+from symdeg.planning.plans.sources import OfSteps, without_scale
 from symdeg.symbolic.compiling import compiled
 
 _PACE = sp.Symbol("clock pace", positive=True)
@@ -31,6 +37,12 @@ class Question:
     known: tuple[str, ...]
     quantile: float
     criterion: Criterion
+    laboratory: Laboratory | None = None
+
+    @property
+    def allocates(self) -> bool:
+        """Whether the test shares its units among stresses, or among times."""
+        return self.laboratory is not None or (isinstance(self.criterion, General) and self.criterion.destructive)
 
 
 def ask(
@@ -40,6 +52,7 @@ def ask(
     step: float,
     known: Collection[str],
     wear: ThresholdInput | None = None,
+    laboratory: Laboratory | None = None,
 ) -> Question:
     """A fit reads the threshold in its data's units. A model takes `wear` in its place, if that is given."""
     if isinstance(source, EmpiricalProcess):
@@ -49,16 +62,45 @@ def ask(
             f"A plan needs a model with numbers in it, or a fit to pilot data, not {source!r:.60}. "
             "Give GammaProcess(shape=..., rate=...) or symdeg.fit(paths, 'gamma'), for example."
         )
+    model = source.model if isinstance(source, Fit) else source
+    acceleration = model.form.acceleration
+    if (0 if acceleration is None else len(acceleration.links)) != (0 if laboratory is None else len(laboratory.use)):
+        raise ModelError("The other model doesn't depend on the stresses of this test. Give one with the same.")
     if isinstance(source, Fit):
-        model, known = source.model, (*known, *(name for name in source.model.params if name not in source.params))
-        free = estimated(model.form, known)
+        known = (*known, *(name for name in model.params if name not in source.params))
         _check_pilot(source)
-        life = model.lifetime(wear_threshold(source.paths, threshold))  # of a new unit, from time 0
-    else:
-        model, free = source, estimated(source.form, known)
-        life = model.lifetime(threshold if wear is None else wear)
+        wear = wear_threshold(source.paths, threshold)  # of a new unit, from time 0
+    elif model.form.measurement.reads_once:
+        model = _with_start(model)
+        known = (*known, STATED_START.name) if STATED_START.name not in known else known
+    if acceleration is not None and laboratory is not None:
+        known = (*known, *(name for name in laboratory.held(acceleration) if name not in known))
+    free, plain = estimated(model.form, known), process_of(without_scale(model.form), model.values)
+    used, plain = (own if laboratory is None else at_condition(own, laboratory.use) for own in (model, plain))
+    level = threshold if wear is None else wear
+    life = used.lifetime(level, rng=0)
     quantile = _finite(life.ppf(p), p)
-    return Question(model, life, tuple(known), quantile, Parametric(life, free, p, quantile, step))
+    if laboratory is None and OfSteps.suits(plain.form, free):
+        return Question(model, life, tuple(known), quantile, Parametric(life, free, p, quantile, step))
+
+    def stresses(fine: bool) -> Stresses:
+        return Stresses() if laboratory is None or acceleration is None else laboratory.stresses(acceleration, fine)
+
+    values = required_values(used, "A plan")
+    smooth = used.lifetime(level, "matched") if life.method == "simulation" and "matched" in used.form.methods else life
+    if isinstance(source, Fit):
+        smooth.route = with_moving_share(smooth.route, source.paths, model, threshold)
+    criterion = General(plain.form, values, free, smooth, p, quantile, step, stresses)
+    return Question(model, life, tuple(known), quantile, criterion, laboratory)
+
+
+def _with_start(model: Process) -> Process:
+    """A destructive test must estimate the units' mean start, even if the stated model has no word of it."""
+    if model.form.measurement.start_shift != 0:
+        return model
+    gauge = replace(model.form.measurement, bias=MEAN_START.symbol - STATED_START.symbol)  # type: ignore[call-arg]
+    values = {**model.values, MEAN_START.name: 0.0, STATED_START.name: 0.0}
+    return process_of(replace(model.form, measurement=gauge), values, model.automatic)
 
 
 def _without_model(
@@ -109,6 +151,8 @@ def neighbours(question: Question, change: float) -> Iterator[tuple[str, Process
             "The empirical process has no parameters to change. Give others: sensitivity(models={name: model})."
         )
     for symbol in parameters(model.form):
+        if model.form.measurement.start_shift.has(symbol):  # a share of it would depend on the gauge's zero
+            continue
         for share in (-change, change):
             label = f"{symbol.name} {100 * share:+.3g}%"
             try:
@@ -116,12 +160,13 @@ def neighbours(question: Question, change: float) -> Iterator[tuple[str, Process
             except SymdegError as reason:
                 warn(f"The case {label} is left out. {reason}", SymdegWarning)
                 continue
-            if not model.form.operational_time().has(symbol):
+            if not model.form.plain().operational_time().has(symbol):
                 yield label, other, question.known
                 continue
             # The clock keeps its reading at the quantile. Otherwise the case would depend on the unit of time.
             before, after = (
-                compiled(m.form.operational_time()).one({**m.values, "t": question.quantile}) for m in (model, other)
+                compiled(m.form.plain().operational_time()).one({**m.values, "t": question.quantile})
+                for m in (model, other)
             )
             other = copy.copy(other)
             other.form = replace(other.form, groups=tuple(replace(g, clock=_PACE * g.clock) for g in other.form.groups))

@@ -23,8 +23,16 @@ _PIECES = 6
 _MOST_BOXES = 3_000_000
 
 
+class Design(NamedTuple):
+    units: int
+    spacing: int
+    inspections: int
+    variance: float
+    cost: float
+
+
 class Criterion(ABC):
-    """The variance of the estimated quantile, times the number of units."""
+    """The variance of the estimated quantile under each plan, and the search for the best."""
 
     fewest_units = 1
     fewest_readings: int
@@ -34,6 +42,41 @@ class Criterion(ABC):
     """The most steps that a test may have before the search needs too much memory."""
 
     @abstractmethod
+    def of_plan(self, units: int, spacing: int, inspections: int) -> float:
+        """Infinite if the plan can't identify the model, and NaN if out of reach."""
+
+    @abstractmethod
+    def best(self, costs: Costs, budget: float, count: int) -> list[Design]:
+        """The best plans that have no money left for another unit or inspection."""
+
+    @abstractmethod
+    def cheapest(self, costs: Costs, ceiling: float, wanted: float) -> Design | None:
+        """The cheapest plan with at most the wanted variance, given a budget that is known to be enough."""
+
+    @abstractmethod
+    def recipes(self) -> Recipes:
+        """How to derive the formulas that it rests on."""
+
+    def guess(self, costs: Costs, budget: float) -> Design | None:
+        """The best plan, or one about as good whose variance is quicker to find."""
+        return next(iter(self.best(costs, budget, 1)), None)
+
+    def error_of(self, units: int, spacing: int, inspections: int) -> float:
+        """The standard error of a variance that is simulated."""
+        return 0.0
+
+    def notes(self, spacing: int, inspections: int) -> list[str]:
+        """On how a plan with that schedule was found."""
+        return []
+
+    def allows(self, units: Array, inspections: Array) -> NDArray[np.bool_]:
+        return (units >= self.fewest_units) & (units * inspections >= self.fewest_readings)
+
+
+class Bounded(Criterion):
+    """One that has a unit's variance for many schedules at once, and a bound on it. Its search is exact."""
+
+    @abstractmethod
     def variance(self, spacing: Array, inspections: Array) -> Array:
         """It never rises with the inspections. Infinite where they can't identify the model; NaN if out of reach."""
 
@@ -41,27 +84,24 @@ class Criterion(ABC):
     def floor(self, low: Array, high: Array, inspections: Array) -> Array:
         """At most the variance at any spacing from low to high, and equal to it where they are the same."""
 
-    @abstractmethod
-    def recipes(self) -> Recipes:
-        """How to derive the formulas that it rests on."""
+    def of_plan(self, units: int, spacing: int, inspections: int) -> float:
+        if inspections > self.longest:
+            raise NotAvailableError(f"{inspections} inspections are too many. Give at most {self.longest:.0f}.")
+        n, f, m = np.array([[units], [spacing], [inspections]], dtype=float)
+        return float(self.variance(f, m)[0] / units) if self.allows(n, m)[0] else np.inf
 
-    def allows(self, units: Array, inspections: Array) -> NDArray[np.bool_]:
-        return (units >= self.fewest_units) & (units * inspections >= self.fewest_readings)
+    def best(self, costs: Costs, budget: float, count: int) -> list[Design]:
+        return _best_designs(self, costs, budget, count)
 
-
-class Design(NamedTuple):
-    units: int
-    spacing: int
-    inspections: int
-    variance: float
-    cost: float
+    def cheapest(self, costs: Costs, ceiling: float, wanted: float) -> Design | None:
+        return _cheapest(self, costs, ceiling, wanted)
 
 
 Score = Callable[[Array, Array, Array, Array], Array]
 """Of the least spacing, the least and the most inspections, and a unit's variance: a bound that is exact at a point."""
 
 
-def best_designs(criterion: Criterion, costs: Costs, budget: float, count: int) -> list[Design]:
+def _best_designs(criterion: Bounded, costs: Costs, budget: float, count: int) -> list[Design]:
     """The best plans with no money left for another unit or inspection, and any that tie with the last of them.
 
     Of plans that tie, the cheaper comes first.
@@ -86,9 +126,7 @@ def best_designs(criterion: Criterion, costs: Costs, budget: float, count: int) 
     return [designs[i] for i in order if ranks[i] <= ranks[:count][-1]]
 
 
-def least_cost(criterion: Criterion, costs: Costs, ceiling: float, wanted: float) -> float:
-    """The cost of the cheapest plan with at most the wanted variance, given a budget that is known to be enough."""
-
+def _cheapest(criterion: Bounded, costs: Costs, ceiling: float, wanted: float) -> Design | None:
     def needed(inspections: Array, variance: Array) -> Array:
         fewest = np.maximum(criterion.fewest_units, np.ceil(criterion.fewest_readings / inspections))
         return np.maximum(np.ceil(variance / (wanted * (1 + TIE))), fewest)
@@ -99,12 +137,14 @@ def least_cost(criterion: Criterion, costs: Costs, ceiling: float, wanted: float
         return np.where(within, costs.total(np.where(within, units, 0.0), spacing, fewest), np.inf)
 
     spacing, inspections, _ = _minimise(criterion, costs, ceiling, score, lambda _, inspections: inspections, 1)
-    units = needed(inspections, criterion.variance(spacing, inspections))
-    return min(map(costs.exact, units, spacing, inspections))
+    variances = criterion.variance(spacing, inspections)
+    rows = zip(needed(inspections, variances), spacing, inspections, variances, strict=True)
+    designs = (Design(int(n), int(f), int(m), float(variance / n), costs.exact(n, f, m)) for n, f, m, variance in rows)
+    return min(designs, key=lambda design: design.cost, default=None)
 
 
 def _minimise(
-    criterion: Criterion,
+    criterion: Bounded,
     costs: Costs,
     budget: float,
     score: Score,
