@@ -16,6 +16,7 @@ from symdeg.numeric.logs import Estimate
 from symdeg.passage.lifetime import Lifetime
 from symdeg.passage.route import Quantity, Route, Wrapper, from_smaller_tail
 from symdeg.passage.summaries import moments
+from symdeg.progress import progress
 from symdeg.symbolic.compiling import Point, take
 
 _CASES = 1 << 16
@@ -27,14 +28,15 @@ def usable_draws(life: Lifetime) -> int:
     """How many draws a lifetime is found for. It depends on the kind of route alone, so results can be reproduced."""
     if closed_tail(life.route, "cdf") is not None:
         return 4000
-    return 100 if is_costly(life) else 1000 if life.method == "closed" else 400
+    return 50 if is_costly(life) else 1000 if life.method == "closed" else 400
 
 
 def credible_draws(fit: BaseFit, target: Target, tail: float, draws: int | None = None) -> dict[str, Array]:
     """The sets of parameters for limits that each leave out that share of the posterior."""
     assert fit.estimates.posterior is not None
     needed = int(np.ceil(2 / min(tail, 1 - tail) * (1 - 1e-9)))
-    usual = max(usable_draws(target.life), 10 * needed) if isinstance(target, Summaries) else None
+    wanted = needed if target.costly else 10 * needed
+    usual = max(usable_draws(target.life), wanted) if isinstance(target, Summaries) else None
     sets = fit.estimates.posterior.sets(usual if draws is None else positive_integer(draws, "draws"))
     if (count := len(next(iter(sets.values())))) < needed:
         raise ModelError(
@@ -51,7 +53,7 @@ class Predictive(Wrapper):
     """
 
     def __init__(self, inner: Route, sets: Mapping[str, Array], guess: float, singly: bool, wary: bool = True) -> None:
-        """With `singly`, the inner route gets one set at a time."""
+        """With `singly`, the inner route gets one set at a time. Its tables are too large to keep for them all."""
         super().__init__(inner)
         self._sets, self._guess, self._singly, self._wary = sets, guess, singly, wary
         self.count = len(next(iter(sets.values())))
@@ -83,7 +85,11 @@ class Predictive(Wrapper):
     def _each(self, quantity: Quantity, at: Point) -> Array:
         """The logarithms and their errors, each with a row for each set."""
         if self._singly:
-            found = (self.inner.log(quantity, {**at, **take(self._sets, k)}) for k in range(self.count))
+            found = []
+            with progress() as stage:
+                for k in range(self.count):
+                    stage(f"Averaging the lifetime: {k} of {self.count} draws")
+                    found.append(self.inner.log(quantity, {**at, **take(self._sets, k)}))
             return np.stack([np.broadcast_arrays(*own) for own in found], axis=1)
         case, index = np.indices((self.count, at["t"].size)).reshape(2, -1)
         both = self.inner.log(quantity, {**take(at, index), **take(self._sets, case)})
