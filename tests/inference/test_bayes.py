@@ -20,6 +20,7 @@ from symdeg.inference.base import search_on
 from symdeg.inference.bayes import doubts, fused, priors, sampler
 from symdeg.inference.bayes.density import Density, laplace
 from symdeg.inference.fitting import quiet_fit
+from symdeg.inference.intervals.prediction import plausible_sets
 from symdeg.inference.posterior import Mixing
 from tests.compare import close
 
@@ -59,6 +60,11 @@ def test_a_gamma_prior_for_the_rate_gives_its_conjugate_posterior():
     assert stats.gamma(a, scale=1 / b).cdf(quantiles(fit, "rate")) == close(SHARES, abs=0.012, rel=0.05)
     assert fit.se["rate"] == close(np.sqrt(a) / b, rel=0.04)
     assert fit.conf_int().attrs["method"] == "credible"
+
+
+def test_decisions_are_tried_on_the_posterior_draws():
+    fit = known_shape()[0]
+    assert np.isin(plausible_sets(fit, 50, np.random.default_rng(1))["rate"], fit.draws["rate"]).all()
 
 
 def test_the_predictive_lifetime_is_the_conjugate_one():

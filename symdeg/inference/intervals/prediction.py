@@ -53,6 +53,13 @@ def displaced(fit: BaseFit, scores: Array) -> dict[str, Array]:
     return dict(zip(names, drawn.T, strict=True))
 
 
+def plausible_sets(fit: BaseFit, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    """Random sets of parameters: from a Bayesian fit's posterior, or else from the large-sample distribution."""
+    if (posterior := fit.estimates.posterior) is None:
+        return displaced(fit, rng.standard_normal((count, len(fit.params))))
+    return take(posterior.sets(), rng.integers(posterior.diverging.size, size=count))
+
+
 def prediction_interval(fit: BaseFit, life: Lifetime, level: float, rng: Random) -> tuple[float, float]:
     """Quantiles of the lifetime law averaged over the pivots, or else over Student's law around the estimates."""
     from scipy.stats import qmc

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symdeg.inference.intervals.prediction import displaced
+from symdeg.inference.intervals.prediction import plausible_sets
 from symdeg.inference.result import Fit
 from symdeg.numeric import Array
 from symdeg.planning.burnin.problem import Outcome, Performance, Population, Problem
@@ -67,6 +67,6 @@ def simulated(
 
 
 def plausible(fit: Fit, draws: int, rng: np.random.Generator) -> list[dict[str, float]]:
-    """Parameters from the fit's normal law."""
-    drawn = displaced(fit, rng.standard_normal((draws, len(fit.params))))
+    """Parameters that the fit leaves plausible."""
+    drawn = plausible_sets(fit, draws, rng)
     return [dict(zip(drawn, map(float, values), strict=True)) for values in zip(*drawn.values(), strict=True)]

@@ -12,7 +12,7 @@ import sympy as sp
 from symdeg.data import Paths
 from symdeg.errors import ModelError, NotAvailableError, held_warnings
 from symdeg.forecast.analysis import Analysis
-from symdeg.inference.intervals.prediction import displaced
+from symdeg.inference.intervals.prediction import plausible_sets
 from symdeg.inference.late_start import CURE, on_time_axis, starts_late
 from symdeg.inference.result import Fit
 from symdeg.inference.thresholds import wear_threshold
@@ -230,11 +230,11 @@ class Subject:
     # What else may be true
 
     def plausible(self, draws: int, rng: np.random.Generator) -> Iterator["Subject"]:
-        """The same units under a model drawn by its weight, with parameters drawn from its fit's normal law."""
+        """The same units under a model drawn by its weight, with parameters that its fit leaves plausible."""
         counts = rng.multinomial(draws, [member.weight for member in self.members])
         for (_, _, fit, _), count in zip(self.members, counts, strict=True):
             assert fit is not None
-            drawn = displaced(fit, rng.standard_normal((count, len(fit.params))))
+            drawn = plausible_sets(fit, count, rng)
             for k in range(count):
                 values = fit.model.values | {name: float(column[k]) for name, column in drawn.items()}
                 source = process_of(fit.model.form, values, fit.model.automatic)
