@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import symdeg as sd
+from symdeg.errors import held_warnings
 from symdeg.models.form import parameters
 from symdeg.planning.plans.sources import OfFormula, OfSteps, Simulated
 from tests.compare import close
@@ -84,6 +85,17 @@ def test_simulated_scores_agree_with_the_derived_information(model, kind):
     errors = batches.std(axis=0, ddof=1) / len(batches) ** 0.5
     assert (np.abs(batches.mean(axis=0) - derived) < 4 * errors).all()
     assert (np.diag(errors) < 0.04 * np.diag(derived)).all()
+
+
+def test_an_estimate_on_a_boundary_must_be_taken_as_known():
+    paths = sd.Paths([1, 1, 2, 2, 3, 3], [1, 2] * 3, [1.2, 2, 0.8, 2, 1.1, 2], start=0)
+    with held_warnings():
+        fit = sd.fit(paths, "curve-line")
+    with pytest.raises(sd.NotAvailableError, match=r"known=\['slope_sd'\]"):
+        sd.plan_test(fit, 30, budget=100, **PRICES)
+    plan = sd.plan_test(fit, 30, budget=100, known="slope_sd", **PRICES)
+    slope, noise = fit.params["slope_mean"], fit.params["noise"]
+    assert plan.variance == close((30 / slope**2 * noise) ** 2 / (plan.units * plan.times @ plan.times), rel=1e-3)
 
 
 def test_a_frailty_keeps_the_step_that_is_part_of_it():

@@ -29,5 +29,5 @@ def draw_gains(gains: "pd.DataFrame", allocation: "pd.DataFrame", ax: "Axes | No
     ax.plot(used[across], used["gain"], "o", color=_RED, label="this plan, with its units", clip_on=False)
     for place, gain, units in zip(used[across], used["gain"], used["units"], strict=True):
         ax.annotate(str(units), (place, gain), xytext=(0, 6), textcoords="offset points", ha="center", color=_RED)
-    ax.set_ylim(0, 1.15 * max(1, gains["gain"].max()))
+    ax.set_ylim(0, 1.5 * max(1, gains["gain"].max()))  # with room for the legend
     return _legend(ax)

@@ -68,7 +68,7 @@ def ask(
         raise ModelError("The other model doesn't depend on the stresses of this test. Give one with the same.")
     if isinstance(source, Fit):
         known = (*known, *(name for name in model.params if name not in source.params))
-        _check_pilot(source)
+        _check_pilot(source, known)
         wear = wear_threshold(source.paths, threshold)  # of a new unit, from time 0
     elif model.form.measurement.reads_once:
         model = _with_start(model)
@@ -129,11 +129,11 @@ def _finite(quantile: float, p: float) -> float:
     return float(quantile)
 
 
-def _check_pilot(fit: Fit) -> None:
-    if unbounded := sorted(fit.estimates.unbounded):
+def _check_pilot(fit: Fit, known: Collection[str]) -> None:
+    if unbounded := sorted(set(fit.estimates.unbounded) - set(known)):
         raise NotAvailableError(
             f"The pilot's estimate of {', '.join(unbounded)} is on a boundary, where the large-sample variance doesn't "
-            "hold. Plan with a simpler model, or give the model values of your own."
+            f"hold. Plan with a simpler model, give the model values of your own, or give known={unbounded}."
         )
     if fit.gauge:
         warn(
