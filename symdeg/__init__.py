@@ -56,7 +56,7 @@ _LATER = {
     "burn_in": "planning.burnin",
     "MaintenancePolicy": "planning.maintenance",
     "maintain": "planning.maintenance",
-    "Plan": "planning.plans.plan",
+    "Plan": "planning.plans.asking",
     "plan_test": "planning.plans.asking",
 }
 

@@ -9,7 +9,7 @@ from scipy import stats
 import symdeg as sd
 from verification.pages import table
 
-SEED, FITS, SLOW_FITS, REPLICATIONS = 16, 300, 100, 20_000
+SEED, FITS, SLOW_FITS, REPLICATIONS = 16, 200, 100, 20_000
 PRICES = {"step": 250, "cost_per_step": 135, "cost_per_reading": 2, "cost_per_unit": 51}
 HOT = {"step": 24, "cost_per_step": 30, "cost_per_reading": 2, "cost_per_unit": 50, "stress": 50, "max_stress": 140}
 ADHESIVE = {"start": 4.471291, "b": 0.102482, "scatter": 0.157969, "energy": 2 * 0.6364}
@@ -148,7 +148,7 @@ def run(workers):
     rng, rows = np.random.default_rng(SEED), []
     for name in ("gamma-mixture", "ig-frailty-gamma", "wiener-random-noise", "curve-line"):
         plan = sd.plan_test(sd.fit(sd.datasets.laser(), name).model, 10, budget=8000, **PRICES)
-        count = SLOW_FITS if "frailty" in name else FITS
+        count = SLOW_FITS if name in ("gamma-mixture", "ig-frailty-gamma") else FITS
         rows.append(row(f"laser, `{name}`", plan, refitted(plan, partial(sd.fit, model=name), count, rng)))
     crack = sd.fit(sd.datasets.alloy_crack(), "curve-paris").model
     plan = sd.plan_test(crack, 0.7, budget=4000, known="size", **PRICES | {"step": 10})

@@ -120,6 +120,11 @@ class Plan(Decision):
         few_units = self._question.criterion.fewest_units > 1 and self.units < 10
         if few_units or self.units * self.inspections < 30 or self.standard_error > 0.15 * self.quantile:
             notes.append("The variance is a large-sample one, and this test is small. Confirm it with symdeg.study.")
+        if self.standard_error > 0.15 * self.quantile:
+            notes.append(
+                "An estimate this rough is skewed. Read the relative standard error as that of its logarithm, since "
+                "its own variance will be higher."
+            )
         return tuple(notes)
 
     def _failed(self) -> float:
