@@ -98,6 +98,7 @@ __all__ = [
     "StableProcess",
     "Statistics",
     "StressProfile",
+    "SuddenFailures",
     "SymdegError",
     "SymdegWarning",
     "TemperedStableProcess",

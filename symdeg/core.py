@@ -27,6 +27,7 @@ from symdeg.models.process import Process, derive
 from symdeg.models.scales.clocks import PowerLaw
 from symdeg.models.scales.level import LogScale, PowerScale
 from symdeg.models.scales.profiles import StressProfile
+from symdeg.models.sudden import SuddenFailures
 from symdeg.passage.lifetime import Lifetime
 from symdeg.symbolic.formula import Formula
 

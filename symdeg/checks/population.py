@@ -15,6 +15,7 @@ from symdeg.checks.doubles.curves import curve_ensemble, solved_numerically
 from symdeg.checks.doubles.ensemble import Ensemble, Known
 from symdeg.checks.doubles.increments import Increments, has_increments
 from symdeg.checks.doubles.levy import levy_ensemble
+from symdeg.checks.doubles.sudden import ACCURACY, sudden_units
 from symdeg.checks.doubles.wandering import wandering_ensemble
 from symdeg.checks.exponents import exponent
 from symdeg.checks.frailty import shared_frailty
@@ -63,6 +64,8 @@ Measure = Callable[[Unit], Real]
 def _least_uncertainty(form: Model, group: Group, method: str, informed: bool) -> float:
     """The best relative accuracy that is claimed for a group's reference: 0 in mpmath, and more in doubles."""
     kind, effects, gauge = group.path.kind, len(group.population.effects), form.measurement
+    if form.hazard is not None:
+        return ACCURACY
     if kind == "frailty":
         return 0.0 if method == "single-increment" else 1e-8
     if kind == "wandering":
@@ -252,6 +255,8 @@ class _Walker(NamedTuple):
         scale = getattr(self.form.scale, "scale", self.form.scale)  # without the factor of a stress
         if gauge.kind not in ("exact", "normal-error") or scale.kind not in ("signal", "box-cox", "geometric"):
             raise Undecided("there is no reference for this kind of measurement or level scale")
+        if self.form.hazard is not None:
+            return self.sudden(group, values, self.form.hazard.rate.xreplace({x: self.form.scale.from_path()}))
         if kind != "frailty" and _least_uncertainty(self.form, group, self.method, self.past is not None):
             return self.in_doubles(group, values)
         unweighable = not gauge.is_exact or (kind in ("sum", "ornstein-uhlenbeck") and self.form.units_differ())
@@ -265,6 +270,21 @@ class _Walker(NamedTuple):
         )
         work.uses("quadrature over the density of the start")
         return start.mean(lambda left: self._replace(threshold=left, form=exact).group(group, values), above=0)
+
+    def sudden(self, group: Group, values: Values, hazard: sp.Expr) -> Real:
+        if spread_of_starts(self.form.measurement) != 0:
+            raise Undecided("there is no reference for sudden failures of units whose starts differ")
+
+        def tail(time: Real, failed: bool) -> Real:
+            with np.errstate(all="ignore"):
+                return own(time, failed)
+
+        if (key := (group, self.threshold)) not in self.work.memory:
+            with np.errstate(all="ignore"):
+                found = sudden_units(self.work, group, hazard, values, self.threshold, self.past, self.guess)
+            self.work.memory[key] = found
+        mass, own = self.work.memory[key]
+        return mass * self.measure(Unit(tail))
 
     def in_doubles(self, group: Group, values: Values) -> Real:
         work, past = self.work, self.past

@@ -155,12 +155,12 @@ class _Table:
         return ended
 
     def sudden(self, failed: np.ndarray) -> np.ndarray:
-        if (column := self.roles["mode"]) is None:
+        if (column := self.roles["mode"]) is None or column.kind == "empty":
             return np.zeros(self.size, dtype=bool)
         return _words(column, _MODES, "Give 'threshold' or 'sudden' for each failure", failed) & failed
 
     def places(self) -> np.ndarray:
-        if (column := self.roles["unit"]) is None or column.kind == "empty":
+        if (column := self.roles["unit"]) is None or column.kind == "empty" or self.paths.destructive:
             return np.full(self.size, -1)
         labels, codes = column.labels
         repeated = np.append(np.bincount(codes[codes >= 0], minlength=len(labels)) > 1, False)[codes]

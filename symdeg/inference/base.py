@@ -64,7 +64,7 @@ class BaseFit:
     @property
     def terms(self) -> tuple[Term, ...]:
         """What the likelihood has beside the readings."""
-        return () if self.failures is None else (self.failures,)
+        return () if self.failures is None else (self.failures.sample,)
 
     @property
     def params(self) -> dict[str, float]:

@@ -10,6 +10,7 @@ from symdeg.models import laws
 from symdeg.models.families.gamma import GammaProcess
 from symdeg.models.families.inverse_gaussian import InverseGaussianProcess
 from symdeg.models.families.wiener import WienerProcess
+from symdeg.models.hazard import HAZARDS
 from symdeg.models.mixture import Mixture
 from symdeg.models.parts import Parts
 from symdeg.models.path_model import CURVES, PathModel
@@ -19,6 +20,7 @@ from symdeg.models.paths.wandering import WanderingRate
 from symdeg.models.process import Process
 from symdeg.models.scales.clocks import PowerLaw
 from symdeg.models.scales.level import LogScale, PowerScale
+from symdeg.models.sudden import SuddenFailures
 
 _eta, _rate, _sigma = sp.symbols("eta rate sigma", positive=True)
 _means = sp.symbols("mean_1 mean_2", positive=True)
@@ -71,12 +73,14 @@ _SUFFIXES: dict[str, Callable[[], Parts]] = {
 def named(name: str) -> Process:
     """The model of that name, with every parameter a symbol."""
     base, *suffixes = name.split("+")
+    if suffixes and suffixes[-1] in {f"{own}-hazard" for own in HAZARDS}:
+        return SuddenFailures(named(name.rpartition("+")[0]), suffixes[-1].removesuffix("-hazard"))
     parts = [_SUFFIXES[suffix]() for suffix in suffixes if suffix in _SUFFIXES]
     if base not in MODELS or len({key for part in parts for key in part}) < len(suffixes):
         others = (own for own in MODELS if own.removesuffix("-noise") not in _PROCESSES)
         raise ModelError(
             f"There is no model {name!r:.60}. Use one of {', '.join(_PROCESSES)}, with or without -noise, or one of "
             f"{', '.join(others)}. Each may end in +power, in +log-scale or +power-scale, and in +random-start or "
-            "+noisy-start."
+            "+noisy-start, and lastly in +constant-hazard, +proportional-hazard, +linear-hazard or +exponential-hazard."
         )
     return MODELS[base](**{key: value for part in parts for key, value in part.items()})

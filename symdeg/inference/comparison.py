@@ -35,6 +35,10 @@ CANDIDATES = tuple(
     if not name.endswith("-noise") or name in ("wiener-noise", "wiener-random-noise", *_FILTERED)
 )
 DESTRUCTIVE = (*(name for name in MODELS if name.startswith("mean-")), "curve-line")
+_WITH_HAZARDS = (
+    *(f"{name}+{hazard}-hazard" for name in ("gamma", "ig", "wiener") for hazard in ("constant", "exponential")),
+    *(f"{name}+constant-hazard" for name in ("gamma-random", "ig-random", "wiener-random", "gamma+power")),
+)
 _SLOW = {name for name in CANDIDATES if any(word in name for word in ("mixture", "frailty", "wiener-random"))}
 _MOST_ROUNDED = 300  # increments, beyond which those models take minutes to fit to rounded readings
 _MOST_CELLS = 600  # for a model with a random rate, whose likelihood takes hundreds of tails for each
@@ -100,6 +104,8 @@ def ranked(
     refused, default = {}, sorted(names, key=lambda name: (screen or len(endings) > 1) and not _is_quick(name))
     if paths.destructive:
         default, screen = destructive_names(endings), False
+    if options.get("failures") and options["failures"].table.sudden.any():
+        default, screen = list(_WITH_HAZARDS), False
     # Flat steps without dips are a gauge's rounding, and then every model must be of the rounded readings.
     options.setdefault("rounded", True if paths.steps.dy.min() == 0 and paths.resolution else None)
     for model in (

@@ -202,6 +202,10 @@ def _transform(fit: BaseFit) -> Outcome:
 
 
 def _failures(replicates: Replicates, threshold: object) -> Outcome:
+    if (table := replicates.fit.failures) is not None:
+        if threshold is not None and threshold != table.threshold:
+            raise NotAvailableError(f"The failure times are those at the threshold {table.threshold}.")
+        return replicates.failure_times(*table.cumulative_hazards(replicates.fit.model))
     if threshold is None:
         raise NotAvailableError("It needs a threshold.")
     if isinstance(threshold, Law):

@@ -85,7 +85,8 @@ class Search:
         self.form, self.fixed, self.free = form, dict(fixed), tuple(free)
         self._steps, self._gauge = steps, gauge
         self._scales: Array = np.ones(len(free))
-        self._terms = [term.objective(form, steps, fixed, free, lambda: self._scales) for term in terms]  # type: ignore[arg-type]
+        self._terms = [term.objective(form, fixed, free, lambda: self._scales) for term in terms]
+        self._guesses = {name: value for term in terms for name, value in term.starts(form, fixed, free).items()}
         self.objective, self._fineness = self._objective_at(), 1.0
         clock = form.operational_time()
         timing = [symbol for symbol in free if clock.has(symbol)]
@@ -103,8 +104,6 @@ class Search:
         self.starts = self._starts(summary)
         if summary.mean_curve is not None and summary.mean_curve.linearised is not None:
             self.starts += self._starts(replace(summary, mean_curve=summary.mean_curve.linearised))
-        for term in terms:
-            self.starts = [start | term.starts(form, free, start) for start in self.starts]
         # A real parameter moves in units of its size, or of how far it moves when the mean degradation is off by its
         # own noise.
         start, noise = self._vector(self.starts[0]), np.sqrt(summary.variance() * summary.duration)
@@ -158,7 +157,7 @@ class Search:
         return np.array([values[symbol.name] for symbol in self.free])
 
     def _starts(self, summary: StepSummary) -> list[dict[str, float]]:
-        return [solve_targets(targets, self._known, self.free) for targets in self.form.starts(summary)]
+        return [solve_targets(own, self._known, self.free) | self._guesses for own in self.form.starts(summary)]
 
     def refine(self, values: Mapping[str, float]) -> float:
         """Make the quadratures fine enough for the values, if they can be. The error that is left."""

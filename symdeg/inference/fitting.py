@@ -137,8 +137,11 @@ def quiet_fit(
     process = scaled_for(template(as_tested(process, paths), fixed), paths)
     form, held, free = process.form, process.values, _free(process, len(paths.steps), method)
     _check_suits(paths, process, free, method)
-    doubts = [*ignored, *_ignored_stress(paths, process), *check_design(paths, process, free)]
-    steps, terms = (paths.steps, ()) if failures is None else (failures.checked(process, method), (failures,))
+    steps, terms = (paths.steps, ()) if failures is None else (failures.checked(process, method), (failures.sample,))
+    others = None if failures is None else failures.sample.rows.stress
+    doubts = [*ignored, *_ignored_stress(paths, process), *check_design(paths, process, free, others)]
+    if failures is None and form.hazard is not None and form.hazard.rate.has(*free):
+        raise DataError("Readings alone don't show sudden failures. Give failures= (--failures), with a column 'mode'.")
     gauge = _gauge(paths, process, rounded) if method == "ml" else None
     inverted = method == "ml" and bool(free) and form.likelihoods()[0].observation.doubt != 0
     if method == "moments":

@@ -214,23 +214,27 @@ def _own_share(block: Array, others: list[Array]) -> float:
     return float(np.linalg.svd(basis - rest @ np.linalg.lstsq(rest, basis, rcond=1e-9)[0], compute_uv=False)[-1] ** 2)
 
 
-def check_design(paths: Paths, process: Process, free: Collection[sp.Symbol]) -> list[str]:
-    """Refuse a test whose conditions can't tell the links' free parameters, and warn of one that hardly can."""
+def check_design(paths: Paths, process: Process, free: Collection[sp.Symbol], others: Array | None = None) -> list[str]:
+    """Refuse a test whose conditions can't tell the links' free parameters, and warn of one that hardly can.
+
+    `others` are the stresses of a table of failures.
+    """
     if (acceleration := process.form.acceleration) is None:
         return []
     acceleration.refuse_changes(paths.steps)
-    return _separation(acceleration, paths.steps, free)
+    tested = np.concatenate([own for own in (paths.steps.stress, others) if own is not None])
+    return _separation(acceleration, tested, free)
 
 
 def can_tell(acceleration: Acceleration, steps: Steps, free: Collection[sp.Symbol]) -> bool:
     try:
-        return not _separation(acceleration, steps, free)
+        return not _separation(acceleration, steps.stress, free)
     except DataError:
         return False
 
 
-def _separation(acceleration: Acceleration, steps: Steps, free: Collection[sp.Symbol]) -> list[str]:
-    columns = list(stress_point(steps.stress).values())
+def _separation(acceleration: Acceleration, stress: Array | None, free: Collection[sp.Symbol]) -> list[str]:
+    columns = list(stress_point(stress).values())
     order = np.lexsort(columns)
     rows = order[np.append(True, np.any([np.diff(column[order]) != 0 for column in columns], axis=0))]
     on_scale, plain = {}, {}

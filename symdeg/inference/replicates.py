@@ -117,6 +117,16 @@ class Replicates:
             sentences.append(found.detail)
         return Outcome(failed.sum(), found.p_value, " ".join(sentences))
 
+    @staticmethod
+    def failure_times(hazards: Array, failed: np.ndarray, limits: Array) -> Outcome:
+        """The same test for a table of failures, from the model's cumulative hazards."""
+        detail = f"{failed.sum()} of {failed.size} units failed, and the model expects {-np.expm1(-limits).sum():.1f}."
+        found = _exponential_test(hazards, failed, limits)
+        if found.p_value < LEVEL and failed.any():
+            shares = _span(-np.expm1(-hazards[failed]), ".0%")
+            detail += f" They failed at times by which the model expects {shares} of all units to have failed."
+        return Outcome(failed.sum(), found.p_value, detail)
+
     def _early_or_late(self, earliness: Array, chances: Array, distances: Array) -> Outcome:
         """Wilcoxon's test for censored lives: whether the units fail earlier or later than the model's, on the whole.
 

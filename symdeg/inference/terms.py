@@ -12,6 +12,7 @@ from symdeg.inference.likelihood.objective import Objective
 from symdeg.inference.statistics.objective import SumsObjective
 from symdeg.inference.thresholds import DataThreshold
 from symdeg.models.model import Model
+from symdeg.models.process import Process
 from symdeg.numeric import Array
 from symdeg.symbolic.compiling import Point
 
@@ -31,20 +32,15 @@ class Term(Protocol):
     """Data other than readings, such as failure times."""
 
     def objective(
-        self,
-        form: Model,
-        steps: Steps,
-        fixed: Mapping[str, float],
-        free: Sequence[sp.Symbol],
-        sizes: Callable[[], Array],
+        self, form: Model, fixed: Mapping[str, float], free: Sequence[sp.Symbol], sizes: Callable[[], Array]
     ) -> TermObjective:
-        """Its log-likelihood given the steps. `sizes` gives the scales of the free parameters that may be 0."""
+        """Its log-likelihood given the readings. `sizes` gives the scales of the free parameters that may be 0."""
 
-    def starts(self, form: Model, free: Sequence[sp.Symbol], start: Mapping[str, float]) -> dict[str, float]:
+    def starts(self, form: Model, fixed: Mapping[str, float], free: Sequence[sp.Symbol]) -> dict[str, float]:
         """Starting values for the parameters of which the readings say nothing."""
 
 
-class Lives(Term, Protocol):
+class Lives(Protocol):
     """What a fit knows of its failure times. `FailureTimes` describes each member."""
 
     @property
@@ -59,6 +55,16 @@ class Lives(Term, Protocol):
     def new_units(self) -> int: ...
     @property
     def notes(self) -> tuple[str, ...]: ...
+    @property
+    def sample(self) -> Term: ...
+    @property
+    def outcomes(self) -> Failures: ...
+    def cumulative_hazards(self, model: Process) -> tuple[Array, np.ndarray, Array]: ...
+    def can_simulate(self, form: Model) -> bool: ...
+    def resampled(self, model: Process | None, rng: np.random.Generator) -> tuple[Steps, Term]: ...
+    def simulated_units(
+        self, template: Process, model: Process, copies: int, rng: np.random.Generator
+    ) -> Callable[[Point], tuple[Array, Array]] | None: ...
 
 
 class Total:

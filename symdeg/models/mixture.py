@@ -59,6 +59,8 @@ class Mixture(Process):
                 raise ModelError(
                     f"The last weight must be what the others leave, {form.weights[-1]}. Give that, or None."
                 )
+        if any(model.hazard for model in models):
+            raise ModelError("Put the hazard around the mixture, as in SuddenFailures(Mixture([weak, normal])).")
         if form.acceleration is not None:
             raise ModelError("Put the stress link around the mixture, as in Accelerated(Mixture([weak, normal]), ...).")
         self._state(form, binder)

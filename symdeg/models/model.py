@@ -15,6 +15,7 @@ from symdeg.models.amounts import ScaledLevel, on_scaled_level, scaled_path
 from symdeg.models.derivations import Recipes
 from symdeg.models.form import Form, Parameter, forms, parameters, show
 from symdeg.models.group import Group
+from symdeg.models.hazard import Hazard
 from symdeg.models.information import unit_information
 from symdeg.models.information.curves import curve_recipes
 from symdeg.models.information.units import Units
@@ -50,6 +51,8 @@ class Model(Form):
     scale: LevelScale = LevelScale()  # noqa: RUF009
     measurement: Measurement = Measurement()  # noqa: RUF009
     acceleration: Acceleration | None = None
+    hazard: Hazard | None = None
+    """That of sudden failures."""
 
     @property
     def weights(self) -> tuple[sp.Expr, ...]:
@@ -71,6 +74,8 @@ class Model(Form):
                 "These can't be groups of one mixture. Use all Lévy processes or their sums, all frailty models, or "
                 "all random rates."
             )
+        for group in self.groups if self.hazard else ():
+            Hazard.check(group)
         super().validate(values)
 
     # What it is
@@ -78,6 +83,8 @@ class Model(Form):
     @property
     def methods(self) -> tuple[str, ...]:
         """The routes to its lifetime."""
+        if self.hazard is not None:
+            return ("grid",)
         return tuple(m for m in self.groups[0].path.methods if all(m in group.path.methods for group in self.groups))
 
     @property
@@ -158,6 +165,8 @@ class Model(Form):
 
     def constructor(self) -> str:
         """The name of the public class that builds it."""
+        if self.hazard is not None and self.acceleration is None:
+            return "SuddenFailures"
         return (
             "Accelerated" if self.acceleration else "Mixture" if self.leading else self.scale.constructor(*self.groups)
         )
@@ -167,6 +176,7 @@ class Model(Form):
         text = ", ".join(self.scale.describe_group(group, values, options) for group in self.groups)
         if self.leading:
             text = f"Mixture([{text}], weights=[{', '.join(show(c, values) for c in self.weights)}])"
+        text = text if self.hazard is None else self.hazard.describe_around(text, values)
         return text if self.acceleration is None else self.acceleration.describe_around(text, values)
 
     def warnings(self, values: Point) -> list[str]:
@@ -189,7 +199,12 @@ class Model(Form):
         at = {**values, "x": float(self.distance(values["x"], values))}
         if (own := self.measurement.own_route(self.groups, at)) is not None:
             return mapped(own, {x: self.scale.to_path()})
-        routes = [group.best_route(at) if method == "auto" else group.route(method, at) for group in self.groups]
+        routes = [
+            group.best_route(at) if method in ("auto", "grid") else group.route(method, at) for group in self.groups
+        ]
+        if self.hazard is not None:
+            self.hazard.require_positive(values["x"], values)
+            routes = [self.hazard.on(self.scale).route(*own, at) for own in zip(routes, self.groups, strict=True)]
         route = Weighted(routes, self.weights) if self.leading else routes[0]
         return mapped(self.measurement.around(route), {x: self.scale.to_path()})
 
@@ -305,7 +320,7 @@ class Model(Form):
 
     def plain(self) -> "Model":
         """The model on the path's scale and at the reference stress."""
-        return replace(self, acceleration=None, scale=LevelScale())
+        return replace(self, acceleration=None, scale=LevelScale(), hazard=None)
 
     def units(self) -> Units:
         merged = tuple(group.merged() for group in self.groups)
@@ -343,6 +358,8 @@ class Model(Form):
         recipes = self.measurement.amend(self.scale.amend(recipes), gauged)
         if self.acceleration is not None:
             recipes = self.acceleration.amend(recipes)
+        if self.hazard is not None:
+            recipes = self.hazard.amend(recipes, (own := self.at_stress()).groups, own.scale)
         return recipes | {name: recipe for name, recipe in self._likelihood_recipes().items() if name not in recipes}
 
     def information_recipes(self, free: tuple[sp.Symbol, ...]) -> Recipes:

@@ -26,13 +26,14 @@ from symdeg.models.paths.wandering import WanderingRate
 from symdeg.models.process import Process, Sum
 from symdeg.models.scales.clocks import PowerLaw
 from symdeg.models.scales.level import LogScale, PowerScale
+from symdeg.models.sudden import SuddenFailures
 from symdeg.symbolic.parsing import MAX_LENGTH, expression
 from symdeg.symbols import t, w
 
 _MAX_DEPTH = 30
 _PROCESSES: tuple[type[Process], ...] = (
     *(GammaProcess, InverseGaussianProcess, WienerProcess, GeometricBrownianProcess, CompoundPoissonProcess),
-    *(StableProcess, TemperedStableProcess, LevyProcess, Mixture, Frailty, RandomRate, Accelerated),
+    *(StableProcess, TemperedStableProcess, LevyProcess, Mixture, Frailty, RandomRate, Accelerated, SuddenFailures),
     *(PathModel, WanderingRate, TweedieProcess, GeneralizedInverseGaussianProcess, OrnsteinUhlenbeckProcess),
 )
 _SCALES: dict[str, Callable[..., object]] = {kind.__name__: kind for kind in (PowerLaw, PowerScale, LogScale)}
@@ -177,7 +178,7 @@ def _model(text: str) -> Process | None:
 
 
 def _built(build: Callable[..., object], name: str, inside: str) -> Any:
-    takes_processes = build in (Mixture, Frailty, Accelerated)
+    takes_processes = build in (Mixture, Frailty, Accelerated, SuddenFailures)
     plain, named = _arguments(inside, _value, _process if takes_processes else None)
     try:
         return build(*plain, **named)

@@ -9,6 +9,8 @@ from scipy import integrate, optimize, special, stats
 
 import symdeg as sd
 from symdeg.inference.base import search_on
+from symdeg.inference.likelihood.objective import Objective
+from symdeg.models.form import parameters
 from tests.compare import close
 
 TIMES, LEVELS = np.array([1.0, 2.0, 3.0]), np.array([0.9, 1.6, 2.9])
@@ -214,3 +216,43 @@ def test_what_cannot_use_failure_times_says_so():
     ):
         with pytest.raises(sd.SymdegError, match=cause):
             sd.fit(PATHS, failures=rows, **options)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [sd.WienerProcess(1, 0.8), sd.SuddenFailures(sd.GammaProcess(3, sd.laws.Gamma(9, 3)), "constant", hazard_rate=0.1)],
+)
+def test_the_score_of_a_simulated_test_has_the_mean_0(model):
+    """It holds only if the simulation and the likelihood agree on what is seen of a unit that fails."""
+    rows = {"unit": [1, 2, 3, 4], "after": [None, None, None, 2], "time": [3.4, 5, 2.5, 3], "failed": [1, 0, 1, 1]}
+    fit = sd.fit(PATHS, model, threshold=3.2, failures=rows)
+    design, form = fit.failures._design.repeated(400), model.form
+    sample, units, listed = design.simulated(model, fit.failures.sample, np.random.default_rng(0))
+    free, scores = parameters(form), np.zeros((len(model.values), 1600))
+    scores[:, units] = Objective(form, sample.steps, {}, free, True).contributions(model.values)[1]
+    lives = sample.objective(form, {}, free, lambda: np.ones(len(free))).contributions(model.values)[1]
+    np.add.at(scores.T, np.append(listed, units)[: lives.shape[1]], lives.T)
+    assert np.abs(scores.sum(axis=1) / np.linalg.norm(scores, axis=1)).max() < 3
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "unit-bootstrap"])
+def test_a_bootstrap_draws_the_failures_again(method):
+    paths = sd.WienerProcess(1, 0.3).simulate([0.5, 1], units=3, rng=1)
+    lives = {"time": sd.WienerProcess(1, 0.3).lifetime(10).rvs(40, rng=2), "failed": [1] * 40}
+    fit = sd.fit(paths, "wiener", threshold=10, failures=lives)
+    low, high = fit.conf_int(0.68, method, rng=1, draws=40).loc["drift", ["low", "high"]]
+    assert (high - low) / 2 == close(fit.se["drift"], rel=0.4)
+
+
+def test_the_check_of_failures_uses_the_table(mixed):
+    fit, frame = mixed
+    assert fit.check().loc["failures", "result"] == "passed"
+    early = sd.fit(fit.paths, fit.model, threshold=10, failures=frame.assign(time=frame.time / 3, failed=True))
+    assert early.check().loc["failures", "result"] == "failed"
+
+
+def test_a_destructive_test_takes_other_units_lives():
+    paths = sd.Paths(None, [0, 0, 1, 1, 2, 2, 3, 3], [0.1, -0.1, 1.2, 0.9, 1.8, 2.1, 3.2, 2.9])
+    fit = sd.fit(paths, sd.PathModel("b*t"), threshold=5, failures={"time": [4.6, 5.1], "failed": [1, 0]})
+    life, readings = fit.lifetime(5), search_on(fit, fit.steps, ()).objective(fit.params)[0]
+    assert fit.loglik - readings == close(life.logpdf(4.6) + life.logsf(5.1), rel=1e-9)

@@ -16,16 +16,21 @@ from symdeg.inference.likelihood.objective import Objective
 from symdeg.inference.likelihood.rows import on_clock, on_scale, running_totals
 from symdeg.inference.remaining.history import History
 from symdeg.models.bridges import AFTER, BEFORE, bridge_crossing
+from symdeg.models.hazard import Hazard
 from symdeg.models.model import Model
 from symdeg.models.scales.exposure import stress_point
 from symdeg.models.threshold import Threshold, ThresholdInput
 from symdeg.numeric import Array, Index
 from symdeg.numeric.logs import Estimate, log_complement
 from symdeg.passage.route import Quantity, Route, patched
+from symdeg.passage.sudden import AIM, MODE
 from symdeg.symbolic.compiling import Point, compiled, take
 from symdeg.symbols import dt, x
 
+ROW_ERROR = 0.01
+"""Errors below this in the rows' chances change slowly with the parameters, and hardly move an estimate."""
 _MOST_LEVELS = 64
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _BLOCK = 20_000  # times in one call of a route
 
 
@@ -49,17 +54,33 @@ class Chances(ABC):
 
     def __init__(self, form: Model, rows: Failures) -> None:
         self.form, self.rows, self.stress = form, rows, stress_values(form, rows.stress)
+        self.ages = np.zeros(len(rows))
+        """Until when each unit was read."""
 
     @abstractmethod
     def prepare(self, sets: Sequence[Point]) -> None:
         """Take the sets of parameters to which the next questions refer."""
 
     @abstractmethod
-    def log(self, quantity: Quantity, rows: Index, times: Array) -> Estimate:
-        """The "sf" or the "pdf" of those rows' units at those ages."""
+    def log(self, quantity: Quantity, rows: Index, times: Array, other_mode: bool = False) -> Estimate:
+        """The "sf" or the "pdf" of those rows' units at those ages. A density is that of the row's mode of failure."""
+
+    def _mode(self, rows: Index, other_mode: bool) -> dict[str, np.ndarray]:
+        return {} if self.form.hazard is None else {MODE: self.rows.sudden[rows] != other_mode}
+
+    def _share_of_mode(self, rows: Index) -> tuple[Array, Array]:
+        """Among the failures in each row's interval. Beside it is the log of the chance of either mode."""
+        low, high = np.maximum(self.rows.low, self.ages)[rows], self.rows.high[rows]
+        times, weights = low + np.outer((1 + _NODES) / 2, high - low), _WEIGHTS[:, None, None] / 2
+        own, other = (
+            logsumexp([self.log("pdf", rows, row, other_mode).log for row in times], b=weights, axis=0)
+            for other_mode in (False, True)
+        )
+        total = np.logaddexp(own, other)
+        return own - total, total + np.log(high - low)
 
     def __call__(self, sets: Sequence[Point]) -> Estimate:
-        self.prepare(sets)
+        self.prepare([{**at, AIM: ROW_ERROR / 3} for at in sets])
         low, high = self.rows.low, self.rows.high
         exact, other = np.flatnonzero(low == high), np.flatnonzero(low < high)
         between, found = np.flatnonzero((low < high) & (high < np.inf)), np.zeros((2, len(sets), low.size))
@@ -71,7 +92,26 @@ class Chances(ABC):
             (early, error), (late, more) = found[:, :, between], self.log("sf", between, high[between])
             share = log_complement(late - early)
             found[:, :, between] = early + share, np.nan_to_num(error * np.exp(-share) + more * np.expm1(-share))
+        if self.form.hazard is not None and (unseen := between[high[between] > self.ages[between]]).size:
+            share, total = self._share_of_mode(unseen)
+            found[:, :, unseen] += share, np.abs(total - found[0][:, unseen]) * (low[unseen] >= self.ages[unseen])
         return Estimate(*found)
+
+
+class Exposed:
+    """Each unit's chance of no sudden failure while it was read, with its level on straight lines between readings."""
+
+    def __init__(self, hazard: Hazard, steps: Steps) -> None:
+        nodes, self._weights = np.polynomial.legendre.leggauss(3)
+        self._hazard, self._steps, self._levels = (
+            hazard,
+            steps,
+            steps.wear[:, None] - np.outer(steps.dy, (1 + nodes) / 2),
+        )
+
+    def __call__(self, sets: Sequence[Point]) -> Estimate:
+        rates = np.array([self._hazard.at(self._levels, at) @ self._weights / 2 for at in sets])
+        return Estimate(-np.add.reduceat(rates * self._steps.dt, self._steps.offsets[:-1], axis=1))
 
 
 def on_route(route: Route, quantity: Quantity, points: Sequence[Point]) -> Estimate:
@@ -110,9 +150,9 @@ class NewUnits(Chances):
             self._level = {name: value for name, value in level.values.items() if name not in sets[0]}
         self._sets = sets
 
-    def log(self, quantity: Quantity, rows: Index, times: Array) -> Estimate:
+    def log(self, quantity: Quantity, rows: Index, times: Array, other_mode: bool = False) -> Estimate:
         assert self._route is not None
-        own = {**take(self.stress, rows), "t": times}
+        own = {**take(self.stress, rows), **self._mode(rows, other_mode), "t": times}
         # A test that ends at one time leaves many rows alike.
         table, owner = np.unique(list(own.values()), axis=1, return_inverse=True)
         points = [{**at, **self._level, **dict(zip(own, table, strict=True))} for at in self._sets]
@@ -124,13 +164,13 @@ class _Remaining(Chances):
 
     def __init__(self, form: Model, rows: Failures, steps: Steps, distances: Array, free: Sequence[sp.Symbol]) -> None:
         self._steps, self._distances, self._last = steps, distances, steps.end[steps.offsets[1:] - 1]
-        self._history, self._free = History(form, steps, distances), free
+        self._history = History(form, steps, distances)
         self._route: Route | None = None
         if not form.measurement.is_exact:  # a filter tells only where the unit is at its last reading
             earlier = rows.high <= self._last
             rows = replace(rows, low=np.where(earlier, 0.0, rows.low), high=np.where(earlier, self._last, rows.high))
         super().__init__(form, rows)
-        self._moves = self._history.moves(free) or self._history.has_cases
+        self.ages, self._moves = self._last, self._history.moves(free) or self._history.has_cases
         self._known: tuple[dict[str, Array], Array] | None = None
         self.costly = self._moves or "closed" not in form.methods
 
@@ -164,17 +204,23 @@ class _Remaining(Chances):
             )
         return running_totals(logs, steps.offsets)
 
-    def log(self, quantity: Quantity, rows: Index, times: Array) -> Estimate:
+    def log(self, quantity: Quantity, rows: Index, times: Array, other_mode: bool = False) -> Estimate:
         steps, ages = self._steps, np.zeros(self._last.size)
         ages[rows] = times * (1 + 1e-9)
         seen = np.add.reduceat(steps.end <= ages[steps.unit], steps.offsets[:-1], dtype=np.intp)[rows]
         log = np.where(seen > 0, self._working[:, steps.offsets[rows] + seen - 1], 0.0)
         error, ahead = np.zeros(log.shape), times - self._last[rows]
         if (later := np.flatnonzero(ahead > 1e-9 * times)).size:
-            points = [{**take(at, rows[later]), "t": ahead[later]} for at in self._points]
+            mode = self._mode(rows[later], other_mode)
+            points = [{**take(at, rows[later]), **mode, "t": ahead[later]} for at in self._points]
             self._route = self._route or self._history.route("auto", take(points[0], 0))
             found, error[:, later] = on_route(self._route, quantity, points)
             log[:, later] += found
+        if quantity == "pdf" and self.form.hazard is not None:  # of a unit that was read as it failed suddenly
+            now = np.flatnonzero(ahead <= 1e-9 * times)
+            log[:, now] += np.log(
+                [self.form.hazard.at(steps.wear[steps.offsets[rows[now] + 1] - 1], at) for at in self._points]
+            )
         return Estimate(log, error)
 
 
@@ -191,7 +237,7 @@ class _Curves(Chances):
     def prepare(self, sets: Sequence[Point]) -> None:
         self._sets = sets
 
-    def log(self, quantity: Quantity, rows: Index, times: Array) -> Estimate:
+    def log(self, quantity: Quantity, rows: Index, times: Array, other_mode: bool = False) -> Estimate:
         steps, ages = self._steps, self._steps.end[self._steps.offsets[1:] - 1]
         ages[rows] = times
         seen = np.add.reduceat(steps.end <= ages[steps.unit], steps.offsets[:-1], dtype=np.intp)
@@ -213,6 +259,7 @@ class _Mixed(Chances):
         self, form: Model, rows: Failures, steps: Steps, groups: Sequence[Chances], free: Sequence[sp.Symbol]
     ) -> None:
         super().__init__(form, groups[0].rows)
+        self.ages = groups[0].ages
         steps = steps if steps.dy.all() or form.allows_flats({}) else without_flats(steps)
         self._groups, self._readings = groups, Objective(form, steps, {}, free)
 
@@ -221,8 +268,8 @@ class _Mixed(Chances):
         for group in self._groups:
             group.prepare(sets)
 
-    def log(self, quantity: Quantity, rows: Index, times: Array) -> Estimate:
-        found = [np.broadcast_arrays(*group.log(quantity, rows, times)) for group in self._groups]
+    def log(self, quantity: Quantity, rows: Index, times: Array, other_mode: bool = False) -> Estimate:
+        found = [np.broadcast_arrays(*group.log(quantity, rows, times, other_mode)) for group in self._groups]
         logs, errors = np.swapaxes(found, 0, 1)
         logs = logs + self._shares[:, :, rows]
         total = logsumexp(logs, axis=0)

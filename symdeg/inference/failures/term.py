@@ -1,23 +1,24 @@
-"""The log-likelihood of a table of failures, given the readings of the units that have some."""
+"""`FailureTimes`: a table of failures as a fit holds it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-import sympy as sp
 
 from symdeg.data import Paths, Steps
 from symdeg.data.failures import Failures, read_failures
 from symdeg.data.words import counted, option, quoted, shown
 from symdeg.errors import DataError, ModelError, NotAvailableError
-from symdeg.inference.coordinates import ranges
-from symdeg.inference.failures.chances import Chances, NewUnits, given_readings, typical_lives
+from symdeg.inference.failures.chances import NewUnits, typical_lives
+from symdeg.inference.failures.repeating import Design, drawn, horizons
+from symdeg.inference.failures.sample import Sample
 from symdeg.inference.late_start import CURE, starts_late
-from symdeg.inference.likelihood.rows import take_units
+from symdeg.inference.likelihood.objective import Objective
 from symdeg.inference.thresholds import DataThreshold, wear_threshold
 from symdeg.models.distribution import Law
+from symdeg.models.form import free_parameters
 from symdeg.models.model import Model
 from symdeg.models.process import Process
 from symdeg.numeric import Array
@@ -25,9 +26,6 @@ from symdeg.symbolic.compiling import Point
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_SAME = 1e-9  # two times this close, relative to their size, are one
-_STEP = 2e-4  # of the differences, as a share of a parameter's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +44,8 @@ class FailureTimes:
             raise DataError("Failure times are fitted with the readings themselves. Give Paths, from symdeg.read.")
         table = read_failures(source, paths)
         wear_threshold(paths, threshold)
-        if paths.destructive:
-            raise NotAvailableError("A destructive test can't be fitted with failure times. Leave failures= out.")
+        if paths.start_is_estimated and isinstance(threshold, str) and threshold.strip().endswith("%"):
+            raise ModelError("This test's start is estimated. Give the failures' threshold as a level, or give start=.")
         if (table.place >= 0).any() and isinstance(threshold, Law):
             raise ModelError("A unit with readings needs a fixed threshold. Give a level, or a share such as '80%'.")
         if (table.place < 0).any() and starts_late(paths):
@@ -75,13 +73,17 @@ class FailureTimes:
         return int((self.table.place < 0).sum())
 
     @cached_property
-    def _arranged(self) -> tuple[Steps, Failures, np.ndarray]:
-        return arranged(self.paths.steps, self.table)
+    def sample(self) -> Sample:
+        """The term of the likelihood."""
+        paths, level = self.paths, self.threshold
+        wear = typical_lives(wear_threshold(paths, level))
+        distances = np.full(paths.n_units, np.nan) if isinstance(level, Law) else paths.distances(level)
+        return Sample.of(paths.steps, self.table, distances, wear)
 
     @property
     def steps(self) -> Steps:
         """The steps that count beside the failure times."""
-        return self._arranged[0]
+        return self.sample.steps
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -99,9 +101,14 @@ class FailureTimes:
         return self.steps
 
     def _check(self, form: Model, values: Point) -> None:
-        steps, rows, kept = self._arranged
-        if rows.sudden.any():
-            raise NotAvailableError("Some failures are sudden, and this model has none.")
+        steps, rows, kept = self.steps, self.sample.rows, self.sample.former
+        if rows.sudden.any() and form.hazard is None:
+            raise NotAvailableError(
+                "Some failures are sudden, and this model has none. End its name in +constant-hazard, +linear-hazard "
+                "or +exponential-hazard, or wrap it in SuddenFailures."
+            )
+        if form.hazard is not None:
+            form.hazard.require_exact(form.measurement)
         if form.groups[0].path.exact == ("simulation",):
             raise NotAvailableError("This model's lifetime is simulated, so failure times have no likelihood under it.")
         if form.acceleration is not None:
@@ -125,7 +132,7 @@ class FailureTimes:
             return
         low, high = np.full((2, kept.size), [[-np.inf], [np.inf]])
         low[rows.place], high[rows.place] = rows.low, rows.high
-        past = steps.wear >= self.paths.distances(self.threshold)[kept][steps.unit]  # type: ignore[arg-type]
+        past = steps.wear >= self.sample.distances[steps.unit]
         for bad, claim in (
             (
                 past & (steps.end <= low[steps.unit]),
@@ -144,107 +151,78 @@ class FailureTimes:
                     "unit, give it another name."
                 )
 
-    def objective(
-        self,
-        form: Model,
-        steps: Steps,
-        fixed: Mapping[str, float],
-        free: Sequence[sp.Symbol],
-        sizes: Callable[[], Array],
-    ) -> "FailureObjective":
-        _, rows, kept = self._arranged
-        form = form if form.acceleration else form.fitted_to(self.paths.steps, fixed)
-        return FailureObjective(form, steps, rows, self.threshold, self.paths, kept, fixed, free, sizes)
+    @cached_property
+    def outcomes(self) -> Failures:
+        """A row for every unit: the table's, or else what its readings show. Those with readings come first."""
+        table, steps = self.table, self.paths.steps
+        if isinstance(self.threshold, Law):
+            return table
+        (times, failed), new = self.paths.crossings(self.threshold), np.flatnonzero(table.place < 0)
+        stress = None if steps.stress is None else steps.stress[steps.offsets[1:] - 1]
+        shown = times, np.where(failed, times, np.inf), np.zeros(times.size, dtype=bool)
+        columns = []
+        for seen, given in zip(shown, (table.low, table.high, table.sudden), strict=True):
+            columns.append(column := np.append(seen, given[new]))
+            column[table.place[table.place >= 0]] = given[table.place >= 0]
+        stress = None if stress is None or table.stress is None else np.concatenate([stress, table.stress[new]])
+        return Failures(columns[0], columns[1], columns[2], np.append(np.arange(times.size), table.place[new]), stress)
 
-    def starts(self, form: Model, free: Sequence[sp.Symbol], start: Mapping[str, float]) -> dict[str, float]:
-        return {}
+    def cumulative_hazards(self, model: Process) -> tuple[Array, np.ndarray, Array]:
+        """For each unit: the model's at its end, whether that was a failure, and the model's where its test ended."""
+        steps, rows = self.paths.steps, self.outcomes
+        if starts_late(self.paths):
+            raise NotAvailableError("The units start at different ages, so they have no one lifetime distribution.")
+        if model.form.acceleration is not None and steps.stress is not None:
+            changes = np.reshape(steps.stress != steps.stress[steps.offsets[steps.unit]], (len(steps), -1)).any(axis=1)
+            if not (rows := rows.take(~np.isin(rows.place, steps.unit[changes]))):
+                raise NotAvailableError("No unit stayed at one stress.")
+        lives, every, failed = NewUnits(model.form, rows, self.sample.wear), np.arange(len(rows)), rows.high < np.inf
+        lives.prepare([model.values])
+        low, high, last = (
+            lives.log("sf", every, times).log[0]
+            for times in (rows.low, np.where(failed, rows.high, rows.low), horizons(rows))
+        )
+        shares = np.random.default_rng(0).random(len(rows))  # of the way through an interval's probability
+        return -np.logaddexp(low + np.log(shares), high + np.log1p(-shares)), failed, -last
 
+    @cached_property
+    def _design(self) -> Design:
+        return Design.of(self.sample, self.table)
 
-def arranged(steps: Steps, rows: Failures) -> tuple[Steps, Failures, np.ndarray]:
-    """The steps and the rows that count, and the former place of each unit that has a step left.
+    def can_simulate(self, form: Model) -> bool:
+        """Whether the test can be repeated with units that are followed between their readings."""
+        shared_error = form.measurement.reads_once or getattr(form.measurement, "start_sd", 0) != 0
+        return not (
+            shared_error
+            or isinstance(self.threshold, Law)
+            or "convolution" in form.methods
+            or self.steps.replicates is not None
+        )
 
-    A reading that was taken because the unit failed has no likelihood as an inspection, and gives way to the failure
-    time. A unit that was read on after it reached the threshold keeps its readings, and its failure counts as lying
-    between two of them.
-    """
-    own, firsts = np.flatnonzero(rows.place >= 0), steps.offsets[:-1]
-    units, low, high = rows.place[own], rows.low.copy(), rows.high.copy()
+    def resampled(self, model: Process | None, rng: np.random.Generator) -> tuple[Steps, Sample]:
+        """The steps and the term of another test: simulated from the model, or without one drawn from these units."""
+        sample = drawn(self.sample, rng) if model is None else self._design.simulated(model, self.sample, rng)[0]
+        return sample.steps, sample
 
-    def read_by(times: Array) -> np.ndarray:
-        limits = np.full(firsts.size, np.inf)
-        limits[units] = times
-        return np.add.reduceat(steps.end <= limits[steps.unit], firsts, dtype=np.intp)
+    def simulated_units(
+        self, template: Process, model: Process, copies: int, rng: np.random.Generator
+    ) -> Callable[[Point], tuple[Array, Array]] | None:
+        """The log-likelihood and the score of each unit in that many repetitions of the test, if those are quick."""
+        form, fixed, free = template.form, template.values, free_parameters(template)
+        sizes = np.abs([model.values[symbol.name] for symbol in free])
+        if not self.can_simulate(form) or self.sample.objective(form, fixed, free, lambda: sizes).costly:
+            return None
+        design = self._design.repeated(copies)
+        sample, units, rows = design.simulated(model, self.sample, rng)
+        readings, lives = (
+            Objective(form, sample.steps, fixed, free, True),
+            sample.objective(form, fixed, free, lambda: sizes),
+        )
 
-    counts, exact, sudden = np.diff(steps.offsets), low[own] == high[own], rows.sudden[own]
-    before = read_by(low[own] * np.where(exact & ~sudden, 1 - _SAME, 1 + _SAME))[units]
-    until = read_by(high[own] * (1 - _SAME))[units]
-    last = steps.end[firsts[units] + counts[units] - 1]
-    read_on = ~sudden & np.where(exact, last > high[own] * (1 + _SAME), last >= high[own] * (1 - _SAME))
-    low[own[read_on]] = steps.begin[(firsts[units] + before)[read_on]]
-    high[own[read_on]] = steps.end[(firsts[units] + until)[read_on]]
-    kept = counts.copy()
-    kept[units] = np.where(read_on, counts[units], np.where(exact, before, until))
-    stress = rows.stress
-    if stress is not None and steps.stress is not None:
-        stress, latest = stress.copy(), steps.stress[firsts[units] + np.minimum(kept, counts - 1)[units]]
-        stress[own] = np.where(np.isnan(stress[own]), latest, stress[own])
-    places = np.append(np.where(kept > 0, np.cumsum(kept > 0) - 1, -1), -1)
-    if not kept.any():
-        raise DataError("No unit has a reading from before its failure. Give some such readings.")
-    if (kept < counts).any():
-        steps = _first_steps(steps, kept)
-    return steps, replace(rows, low=low, high=high, stress=stress, place=places[rows.place]), np.flatnonzero(kept)
+        def by_unit(values: Point) -> tuple[Array, Array]:
+            found = np.zeros((1 + len(free), design.listed.size))
+            found[:, units] = np.vstack(readings.contributions(values))
+            found[:, rows] += np.vstack(lives.contributions(values))
+            return found[0], found[1:]
 
-
-def _first_steps(steps: Steps, counts: np.ndarray) -> Steps:
-    """That many of each unit's steps. A unit with none is left out."""
-    chosen, counts = np.arange(len(steps)) < (steps.offsets[:-1] + counts)[steps.unit], counts[counts > 0]
-    columns = {field.name: getattr(steps, field.name) for field in fields(steps) if field.name != "offsets"}
-    taken = {name: None if column is None else column[chosen] for name, column in columns.items()}
-    taken |= {"unit": np.repeat(np.arange(counts.size), counts), "offsets": np.append(0, np.cumsum(counts))}
-    return Steps(**taken)  # type: ignore[arg-type]
-
-
-class FailureObjective:
-    """Each row's log-likelihood. A lifetime may have no formula, so the gradient is by central differences."""
-
-    def __init__(
-        self,
-        form: Model,
-        steps: Steps,
-        rows: Failures,
-        threshold: DataThreshold,
-        paths: Paths,
-        kept: np.ndarray,
-        fixed: Mapping[str, float],
-        free: Sequence[sp.Symbol],
-        sizes: Callable[[], Array],
-    ) -> None:
-        self._fixed, self._names, self._sizes = dict(fixed), [symbol.name for symbol in free], sizes
-        self._low, self._high = ranges(form, free)
-        self._parts: list[Chances] = []
-        if new := rows.take(rows.place < 0):
-            self._parts.append(NewUnits(form, new, typical_lives(wear_threshold(paths, threshold))))
-        if read := rows.take(rows.place >= 0):
-            distances = paths.distances(threshold)[kept[read.place]]  # type: ignore[arg-type]
-            self._parts.append(given_readings(form, read, take_units(steps, read.place), distances, free))
-        self.costly = any(part.costly for part in self._parts)
-        self._last: tuple[Point, tuple[Array, Array]] | None = None
-
-    def contributions(self, values: Point) -> tuple[Array, Array]:
-        if self._last is None or self._last[0] != values:
-            self._last = dict(values), self._differenced({**self._fixed, **values})
-        return self._last[1]
-
-    def _differenced(self, at: dict[str, float]) -> tuple[Array, Array]:
-        centre = np.array([at[name] for name in self._names])
-        room = np.minimum(centre - self._low, self._high - centre)
-        steps = _STEP * np.where(room < np.inf, room, np.maximum(self._sizes(), 1e-3 * np.abs(centre)))
-        sets = [at, *({**at, n: at[n] + sign * h} for n, h in zip(self._names, steps, strict=True) for sign in (1, -1))]
-        with np.errstate(all="ignore"):
-            logs = np.hstack([part(sets).log for part in self._parts])
-            return logs[0], (logs[1::2] - logs[2::2]) / (2 * steps[:, None])
-
-    def error(self, values: Point) -> float:
-        with np.errstate(all="ignore"):
-            return float(sum(np.sum(part([{**self._fixed, **values}]).error) for part in self._parts))
+        return by_unit

@@ -101,13 +101,22 @@ class Profile:
     @cached_property
     def _sample(self) -> tuple[Callable[[Array], tuple[Array, Array]], Array, Array] | None:
         """Simulated units' log-likelihoods and scores: as a function, and at the estimate."""
-        fit, steps, units = self.fit, self.fit.readings.steps, self.fit.paths.n_units
+        fit, steps, units = self.fit, self.fit.readings.steps, self.fit.n_units
         copies = min(math.ceil(_UNITS / units), max(_STEPS // (10 if fit.gauge else 1) // len(steps), 1))
-        if units * copies < 10 * len(fit.params) or fit.terms:
+        if units * copies < 10 * len(fit.params):
             return None
-        if units < _UNITS:
-            steps = simulated(fit, take_units(steps, np.tile(np.arange(units), copies)), self._rng)
-        contributions = unit_contributions(fit, steps)
+        if fit.failures is None:
+            if units < _UNITS:
+                steps = simulated(fit, take_units(steps, np.tile(np.arange(units), copies)), self._rng)
+            contributions = unit_contributions(fit, steps)
+        elif (
+            fit.gauge
+            or units >= _UNITS
+            or (joint := fit.failures.simulated_units(fit.template, fit.model, copies, self._rng)) is None
+        ):
+            return None
+        else:
+            contributions = joint
 
         def by_unit(place: Array) -> tuple[Array, Array]:
             values, jacobian = self.surface.values(place)

@@ -52,16 +52,21 @@ def bootstrap_draws(
 ) -> dict[str, Array]:
     """Estimates from data simulated from the fit, or from units drawn from its own with replacement."""
     steps, units = fit.readings.steps, fit.paths.n_units
-    if fit.terms:
-        raise NotAvailableError("A bootstrap would leave the failure times out. Use method='auto'.")
+    if fit.failures is not None and not by_unit and (fit.gauge or not fit.failures.can_simulate(fit.model.form)):
+        raise NotAvailableError("This test can't be simulated with its failure times. Use method='unit-bootstrap'.")
     if by_unit and units < 3:
         raise NotAvailableError(f"{units} units are too few to draw from. Use method='bootstrap' or 'auto'.")
     found, reason = [], ""
     for done in range(draws):
         stage(f"Refitting resampled data set {done + 1} of {draws}")
-        data = take_units(steps, rng.integers(units, size=units)) if by_unit else simulated(fit, steps, rng)
         try:
-            found.append(maximum_likelihood(search_on(fit, data), [fit.params]).values)
+            if fit.failures is None:
+                data = take_units(steps, rng.integers(units, size=units)) if by_unit else simulated(fit, steps, rng)
+                search = search_on(fit, data)
+            else:
+                data, term = fit.failures.resampled(None if by_unit else fit.model, rng)
+                search = search_on(fit, data, [term])
+            found.append(maximum_likelihood(search, [fit.params]).values)
         except SymdegError as error:
             reason = str(error)
     if len(found) < draws:

@@ -18,6 +18,7 @@ from symdeg.inference.remaining.states import normal_states
 from symdeg.models import laws
 from symdeg.models.distribution import LawForm
 from symdeg.models.group import Group
+from symdeg.models.hazard import Hazard
 from symdeg.models.likelihood import UnitLikelihood
 from symdeg.models.measurement import OFFSET
 from symdeg.models.model import Model
@@ -64,6 +65,8 @@ class Future:
     """Those of a conjugate posterior."""
     distance: LawForm | None = None
     """The distribution of the degradation that is left, if it is not known."""
+    hazard: Hazard | None = None
+    """That of sudden failures, on the path's scale."""
 
     @property
     def has_cases(self) -> bool:
@@ -103,7 +106,9 @@ class Future:
 
     def route(self, method: str, at: Point) -> Route:
         group, typical = self.group.faster(self.factor), self.typical(at)
-        route = mapped(group.best_route(typical) if method == "auto" else group.route(method, typical), self.slots)
+        route = group.best_route(typical) if method in ("auto", "grid") else group.route(method, typical)
+        route = route if self.hazard is None else self.hazard.route(route, group, typical, DISTANCE - x)
+        route = mapped(route, self.slots)
         return route if self.distance is None else Averaged(route, self.distance.spread(x, sp.S.Zero))
 
     def batch(self, at: Point, units: int, rng: np.random.Generator) -> tuple[Walk, Array]:
@@ -191,6 +196,9 @@ class _CurveFuture(Future):
 @lru_cache(maxsize=128)
 def futures(form: Model) -> tuple[Future, ...]:
     """One for each group. Under stress the age is the unit's exposure so far, and `stress` is that from now on."""
+    if form.hazard is not None:  # what is known of a unit's levels leaves its survival nothing more to tell
+        form.hazard.require_exact(form.measurement)
+        return tuple(replace(own, hazard=form.hazard.on(form.scale)) for own in futures(replace(form, hazard=None)))
     factor, first = form.pace, form.groups[0]
     if form.measurement.is_exact and not form.units_differ() and not first.path.wanders():
         return (Future(first.onward(AGE, DISTANCE - x), factor=factor),)

@@ -37,8 +37,8 @@ class Population(NamedTuple):
             )
         if form != Model(form.groups, form.leading) or not form.is_levy:
             raise NotAvailableError(
-                "Burn-in is derived for Lévy processes whose level is read exactly, with no stress link and no level "
-                "scale. Fit a mixture such as 'ig-mixture'."
+                "Burn-in is derived for Lévy processes whose level is read exactly, with no stress link, hazard or "
+                "level scale. Fit a mixture such as 'ig-mixture'."
             )
         values = {**required_values(model, "Burn-in"), **(values or {})}
         share = float(compiled(form.leading[0]).one(values))

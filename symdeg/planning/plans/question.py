@@ -15,6 +15,7 @@ from symdeg.inference.result import Fit
 from symdeg.inference.thresholds import DataThreshold, wear_threshold
 from symdeg.models.accelerated import at_condition
 from symdeg.models.form import parameters, required_values
+from symdeg.models.hazard import refuse_sudden
 from symdeg.models.process import Process, process_of
 from symdeg.models.scatter import MEAN_START, STATED_START
 from symdeg.models.threshold import ThresholdInput
@@ -63,6 +64,7 @@ def ask(
             "Give GammaProcess(shape=..., rate=...) or symdeg.fit(paths, 'gamma'), for example."
         )
     model = source.model if isinstance(source, Fit) else source
+    refuse_sudden(model.form.hazard, "A test plan")
     acceleration = model.form.acceleration
     if (0 if acceleration is None else len(acceleration.links)) != (0 if laboratory is None else len(laboratory.use)):
         raise ModelError("The other model doesn't depend on the stresses of this test. Give one with the same.")
