@@ -32,6 +32,7 @@ CHAPTERS = (
     "destructive",
     "bayes",
     "maintenance",
+    "failure_times",
 )
 NOTATION = r"""
 ## Notation

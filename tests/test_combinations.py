@@ -264,3 +264,20 @@ def test_a_unit_has_a_prediction_interval(case, monkeypatch):
 def test_its_lifetime_is_verified(case):
     life = lifetime(case, fitted(case))
     assert sd.verify(life, "cdf", life.ppf(0.1)).ok
+
+
+@pytest.mark.parametrize("case", [PAIRS[k] for k in (2, 3, 7)] + OTHERS[1:2], ids=str)
+def test_a_row_of_failures_adds_the_lifetime_or_the_remaining_life(case):
+    model, paths, level = truth(case), simulate(case, 2), threshold(case)
+    alone, stress = sd.fit(paths, model), {"stress": [None, 1.5]} if case.stress else {}
+    left, life = alone.remaining_life(1, level), lifetime(case, alone)
+    rows = {"unit": [1, 9], "time": [left.age + left.median(), life.ppf(0.3)], "failed": [1, 0], **stress}
+    added = sd.fit(paths, model, threshold=level, failures=rows).loglik - alone.loglik
+    assert added == close(left.logpdf(left.median()) + np.log(0.7), rel=1e-6)
+
+
+@pytest.mark.parametrize("case", [PAIRS[2], PAIRS[3], PAIRS[6]], ids=str)
+def test_sudden_failures_agree_with_the_reference(case):
+    model = sd.SuddenFailures(truth(case._replace(stress="")), "exponential", hazard_rate=0.01, hazard_growth=0.2)
+    model = sd.Accelerated(model, "power", reference=1, coefficient=1) if case.stress else model
+    assert sd.verify(lifetime(case, model), "sf", 5 if case.stress else 13).verdict == "ok"

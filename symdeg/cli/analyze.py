@@ -1,5 +1,6 @@
 """`symdeg analyze`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,6 +41,10 @@ def analyze(
         Option(help="The stress at which the lifetime is wanted. For several, give each as COLUMN=VALUE."),
     ] = None,
     use_profile: ProfileOption = None,
+    failures: Annotated[
+        Path | None,
+        Option(help="A table of lives to fit with the readings, with the columns time and failed.", metavar="FILE"),
+    ] = None,
     level: Annotated[float, Option(help="Of the two-sided interval.")] = 0.9,
     interval: Annotated[str, Option(help="Such as gpq, wald, profile or bootstrap, for a single model.")] = "auto",
     seed: Annotated[int, Option(min=0, help="For whatever is simulated.")] = 0,
@@ -56,6 +61,8 @@ def analyze(
     check_target(report, source, save, save_analysis)
     check_target(save, source, save_analysis)
     check_target(save_analysis, source)
+    for target in (report, save, save_analysis) if failures else ():
+        check_target(target, str(failures))
     if save_analysis is not None and (model is not None or interval != "auto"):
         raise ModelError("With --model or --interval there is no pool to save. Use --save, or leave those out.")
     if save is not None and model == "empirical":
@@ -75,7 +82,7 @@ def analyze(
         question = analysis.Question(
             data.paths, limit, chosen, method, links, use, level, interval, seed, time_unit, effects, sampling=sampling
         )
-        found = analysis.analyze(question, stage)
+        found = analysis.analyze(replace(question, failures=failures), stage)
         credit = "" if data.bundled is None else f"{data.bundled.description}. {data.bundled.credit}."
         document = lifetime_document(found, data.name, credit)
     if save is not None and found.fit is not None:

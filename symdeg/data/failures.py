@@ -9,7 +9,7 @@ import numpy as np
 from symdeg.data.durations import MICROSECONDS, unit_in_name
 from symdeg.data.paths import Paths
 from symdeg.data.words import counted, listed, option, quoted
-from symdeg.errors import DataError
+from symdeg.errors import DataError, DataWarning, warn
 
 if TYPE_CHECKING:
     from symdeg.data.files.cells import Column
@@ -50,6 +50,12 @@ class Failures:
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
         return replace(self, **{name: column[rows] for name, column in columns.items() if column is not None})
 
+    @property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each unit's last age, or the middle of its interval, and whether it failed then."""
+        failed = self.high < np.inf
+        return np.where(failed, (self.low + self.high) / 2, self.low), failed
+
     def columns(self, paths: Paths) -> dict[str, list[Any]]:
         """The table that `read_failures` reads as these rows, with None for an empty cell."""
         failed, labels = self.high < np.inf, [*paths.units.tolist(), None]
@@ -88,7 +94,7 @@ def read_failures(source: object, paths: Paths) -> Failures:
     if isinstance(source, Failures):
         return source
     try:
-        (columns,) = sources.tables(source, Dialect(), join_dates=False)
+        (columns,) = sources.tables(source, Dialect(figures=1), join_dates=False)
     except DataError as reason:
         raise DataError(f"The table of failures can't be read. {reason}") from None
     if not (columns and len(columns[0].rows)):
@@ -107,6 +113,10 @@ class _Table:
         self.named = {column.name.strip().casefold(): column for column in columns}
         self.roles = {role: self._named(*names, paths.names.get(role, role)) for role, names in _NAMES.items()}
         spare = [c for c in columns if c not in self.roles.values() and c.name not in paths.stress_names]
+        for column in (c for c in spare if hint(c.name) == "stress" and not paths.stress_names):
+            if len(column.labels[0]) > 1:
+                message = f"The failures' column {quoted(column.name)} is ignored, since the readings have no stress."
+                warn(f"{message} Give them one, or remove that column.", DataWarning)
         for role in ("time", "unit"):
             if self.roles[role] is None and len(likely := [c for c in spare if hint(c.name) == role]) == 1:
                 self.roles[role] = likely[0]

@@ -21,6 +21,7 @@ from symdeg.forecast.questions import checked_distances
 from symdeg.inference import diagnostics
 from symdeg.inference.destructive import refuse_following
 from symdeg.inference.findings import Finding
+from symdeg.inference.fitting import failure_times
 from symdeg.inference.linking import check_design, only_linked
 from symdeg.inference.other_starts import head_starts
 from symdeg.inference.remaining import one_unit
@@ -46,6 +47,7 @@ def analyze(
     link: Links | None = None,
     stress: Use | None = None,
     effect: Links | None = None,
+    failures: object = None,
     progress: Callable[[str], object] = lambda stage: None,
     method: str = "ml",
     **options: Any,
@@ -55,7 +57,7 @@ def analyze(
     `threshold` is the level of failure in the data's units, a share of the start such as "80%", or a distribution of
     levels. An accelerated test needs a `link`, as in `fit`, and for a lifetime the `stress` in use. The data choose
     whether stress speeds up time or scales the amount of degradation, unless `effect` is "time" or "amount".
-    `progress` is called with the name of each stage.
+    `failures` is a table of lives to the threshold, as in `fit`. `progress` is called with the name of each stage.
 
     With `method="bayes"` one `model` answers in place of the pool, and the other `options` are those of `fit`.
     """
@@ -65,6 +67,11 @@ def analyze(
     if stress is not None and link is None:
         raise ModelError("A stress in use needs a link, which carries the life there from the test. Give link= too.")
     paths, link = only_linked(paths, link)
+    if (lives := failure_times(failures, threshold, paths)) and (paths.destructive or lives.table.sudden.any()):
+        raise NotAvailableError(
+            "A pool takes no sudden failures, and no failure times with a destructive test. Use symdeg.compare and "
+            "symdeg.fit."
+        )
     effect = "time" if effect is None and isinstance(stress, StressProfile) else effect
     with progress_line("Fitting the models") as shown:
 
@@ -75,7 +82,7 @@ def analyze(
         pool = (
             destructive_pool(paths, threshold, link, stage, effect)
             if paths.destructive
-            else pool_of(paths, distances, link, stage, effect)
+            else pool_of(paths, distances, link, stage, effect, lives)
         )
     analysis = Analysis(pool, threshold, stress)
     for message in analysis.warnings:

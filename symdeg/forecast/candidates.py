@@ -4,7 +4,7 @@ They differ in how degradation may bend: with age, with its own level, or by cha
 none is thrown by a dip or a flat step.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from symdeg.inference.catalog import named
 from symdeg.inference.estimation import Estimates, Search
 from symdeg.inference.likelihood.objective import Objective
 from symdeg.inference.linking import check_design, effects_to_try, links_by_name, with_links
+from symdeg.inference.terms import Term
 from symdeg.models.form import free_parameters, parameters
 from symdeg.models.process import Process, scaled_for
 from symdeg.models.scales.level import EXPONENT, START
@@ -71,15 +72,21 @@ def _is_positive(paths: Paths, distances: Array) -> bool:
     return paths.transform is None and min(paths.value.min(), paths.starts.min()) > 0 and furthest < 0.9 * start
 
 
-def estimate(template: Process, steps: Steps, distance: float, near: Mapping[str, float] | None = None) -> Estimates:
+def estimate(
+    template: Process,
+    steps: Steps,
+    distance: float,
+    near: Mapping[str, float] | None = None,
+    terms: Sequence[Term] = (),
+) -> Estimates:
     """The likeliest parameters under weak priors, which keep them finite and near a straight line if the data are few.
 
-    The search starts from those values that are `near`.
+    The search starts from those values that are `near`. `terms` join the likelihood of the steps.
     """
     form, held = template.form, template.values
     free = [symbol for symbol in parameters(form) if symbol.name not in held]
-    search, names = Search(form, steps, held, free), [symbol.name for symbol in free]
-    if search.objective.costly:  # a coarse quadrature is as good as a fine one here
+    search, names = Search(form, steps, held, free, terms=terms), [symbol.name for symbol in free]
+    if search.objective.costly and not terms:  # a coarse quadrature is as good as a fine one here
         search.objective = Objective(form, steps, held, free, fineness=0.55)
     guess = search.starts[0]
     coordinates, loglik = search.around({**guess, **{name: near[name] for name in names if near and name in near}})

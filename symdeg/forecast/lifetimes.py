@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from symdeg.data import Paths
-from symdeg.data.threshold import first_crossings
 from symdeg.data.words import counted, quoted
 from symdeg.errors import ModelError, held_warnings
 from symdeg.forecast.corrections import Correction, correction_of
@@ -100,10 +99,10 @@ class PooledLifetime(_Mixed):
         mixture, predictive = (
             LogNormals(self._weights, means, own).or_never(ever) for own in (sds, np.hypot(sds, errors))
         )
-        paths = pool.members[0].fit.readings
+        paths, self.failures = pool.members[0].fit.readings, pool.members[0].fit.failures
         self.correction, (self._centre, self._sd) = Correction(), mixture.summary()
         if use is None and not isinstance(threshold, Law) and not (paths.start_times.any() or paths.destructive):
-            times, failed = first_crossings(paths.steps, pool.distances)
+            times, failed = pool.outcomes
             medians, spreads = (np.repeat(column, times.size) for column in (self._centre, self._sd))
             self.correction = correction_of(medians, spreads, np.log(times), failed)
         predictive = self._corrected(predictive)

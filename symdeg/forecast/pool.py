@@ -17,10 +17,12 @@ from symdeg.forecast.corrections import FEWEST_FAILURES, Correction, correction_
 from symdeg.forecast.lognormals import LogNormals
 from symdeg.forecast.predictors import Predictor, predictor_of
 from symdeg.forecast.readings import Index
+from symdeg.inference.failures.term import FailureTimes
 from symdeg.inference.likelihood.rows import take_units
 from symdeg.inference.linking import can_tell
 from symdeg.inference.other_starts import from_usual_start
 from symdeg.inference.result import Fit
+from symdeg.models.distribution import Law
 from symdeg.models.form import free_parameters
 from symdeg.models.process import Process
 from symdeg.models.scales.exposure import stress_point
@@ -98,7 +100,17 @@ class Member:
 
     @cached_property
     def _oldest(self) -> float:
-        return float(self.fit.model.form.timed(self.fit.readings.steps, self.fit.model.values).end.max())
+        """The greatest age at the reference stress of a reading, or of enough failures to test the model there."""
+        model, table = self.fit.model, self.fit.failures
+        oldest = float(model.form.timed(self.fit.readings.steps, model.values).end.max())
+        if table is None or not (rows := table.table.take((table.table.place < 0) & table.table.ends[1])):
+            return oldest
+        ages = np.sort(rows.ends[0] * compiled(model.form.pace).one({**model.values, **stress_point(rows.stress)}))
+        return (
+            float(ages[: ages.size - FEWEST_FAILURES + 1].max(initial=oldest))
+            if ages.size >= FEWEST_FAILURES
+            else oldest
+        )
 
 
 @dataclass(frozen=True)
@@ -164,12 +176,20 @@ class Pool:
             log_stretch = log_stretch + share * sum(correction.log_stretch())  # the mean of a lognormal variance
         return left.moved(medians, shift, np.sqrt(np.exp(2 * log_stretch) + variance / sds**2))
 
+    @property
+    def outcomes(self) -> tuple[Array, np.ndarray]:
+        """Each unit's age at its failure or at the end of its test, and which it was. Those with readings are first."""
+        fit = self.members[0].fit
+        if fit.failures is None or isinstance(fit.failures.threshold, Law):
+            return first_crossings(fit.readings.steps, self.distances)
+        return fit.failures.outcomes.ends
+
     @cached_property
     def corrections(self) -> dict[float, Correction]:
         """By age: what the failures in the test say of forecasts from that age. Under stress there are none."""
         fit, found = self.members[0].fit, {}
         steps, chosen = readings.sample_of_units(fit.readings.steps)
-        times, failed = (column[chosen] for column in first_crossings(fit.readings.steps, self.distances))
+        times, failed = (column[chosen] for column in self.outcomes)
         if fit.model.form.acceleration is not None:
             return {}
         for cut in np.median(times) * np.array(_CORRECTED_AT):
@@ -231,6 +251,7 @@ def pool_of(
     link: Links | None = None,
     progress: Callable[[str], object] = lambda stage: None,
     effect: Links | None = None,
+    failures: FailureTimes | None = None,
 ) -> Pool:
     """`distances` are each unit's degradation from its start to failure."""
     steps, chosen = readings.sample_of_units(paths.steps)
@@ -239,8 +260,12 @@ def pool_of(
         progress(f"Fitting {name}")
         try:
             with held_warnings():
-                fit = Fit(paths, template, estimate(template, steps, float(distances.mean())), name, "ml")
+                own, terms = (steps, ()) if failures is None else (failures.checked(template, "ml"), (failures.sample,))
+                estimates = estimate(template, own, float(distances.mean()), None, terms)
+                fit = Fit(paths, template, estimates, name, "ml", None, failures)
                 score = _score(Member(fit, 0.0).predictor(steps), distances, _ORIGINS)
+                if failures is not None:  # each row counts as much as one unit's forecasts do
+                    score += failures.log_likelihood(fit.model) / max(len(failures.table), distances.size)
                 members.append(Member(fit, score + _HELD_OUT_STRESS * _held_out_stress(fit, steps, distances)))
         except (DataError, NotAvailableError) as reason:
             left_out[name] = str(reason)

@@ -13,8 +13,10 @@ from symdeg.forecast.questions import checked_distances
 from symdeg.inference import saving
 from symdeg.inference.result import Fit
 from symdeg.inference.saving.entries import Entry, Record, strict
+from symdeg.inference.saving.failures import failures_record, read_failure_times
 from symdeg.inference.saving.fits import estimates_record, read_estimates
 from symdeg.inference.saving.models import model_record, read_model
+from symdeg.inference.terms import Lives
 from symdeg.models.distribution import Law
 from symdeg.models.scales.profiles import StressProfile, Use
 from symdeg.models.text import parse_threshold
@@ -58,6 +60,7 @@ def _record(saved: Saved) -> Record:
             "summary": table.summary,
         },
         "readings": pool.members[0].fit.readings.to_dict(),
+        **failures_record(pool.members[0].fit.failures),
     }
 
 
@@ -80,7 +83,8 @@ def _use(entry: Entry) -> Any:
 
 def _read(entry: Entry) -> Saved:
     paths, given = Paths.from_dict(entry.at("readings").of(dict)), entry.at("threshold")
-    members = tuple(_member(own, paths) for own in entry.at("members").members())
+    failures = read_failure_times(entry, paths)
+    members = tuple(_member(own, paths, failures) for own in entry.at("members").members())
     weights = [member.weight for member in members]
     if not (members and min(weights) >= 0 and abs(sum(weights) - 1) < 1e-9 and weights[0] == max(weights)):
         raise entry.at("members").fault("have weights that don't fall from the first and add up to 1")
@@ -107,7 +111,7 @@ def _read(entry: Entry) -> Saved:
     )
 
 
-def _member(entry: Entry, paths: Paths) -> Member:
+def _member(entry: Entry, paths: Paths, failures: Lives | None) -> Member:
     process = read_model(entry.at("model"))
     form, estimates = process.form, read_estimates(entry, process)
     path = form.groups[0].path
@@ -117,7 +121,7 @@ def _member(entry: Entry, paths: Paths) -> Member:
         raise entry.fault("has no standard errors")
     if form.acceleration is not None:
         form.acceleration.tested(paths.steps.stress)
-    fit = Fit(paths, process, estimates, entry.at("name").of(str), "ml")
+    fit = Fit(paths, process, estimates, entry.at("name").of(str), "ml", None, failures)
     return Member(fit, entry.at("score").number(finite=False), entry.at("weight").number())
 
 

@@ -24,6 +24,7 @@ from symdeg.inference.thresholds import DataThreshold
 from symdeg.models.form import free_parameters
 from symdeg.models.process import Process, scaled_for
 from symdeg.models.scales.stress import Links
+from symdeg.numeric import Array
 from symdeg.progress import progress
 
 if TYPE_CHECKING:
@@ -139,7 +140,7 @@ def quiet_fit(
     _check_suits(paths, process, free, method)
     steps, terms = (paths.steps, ()) if failures is None else (failures.checked(process, method), (failures.sample,))
     others = None if failures is None else failures.sample.rows.stress
-    doubts = [*ignored, *_ignored_stress(paths, process), *check_design(paths, process, free, others)]
+    doubts = [*ignored, *_ignored_stress(paths, process, others), *check_design(paths, process, free, others)]
     if failures is None and form.hazard is not None and form.hazard.rate.has(*free):
         raise DataError("Readings alone don't show sudden failures. Give failures= (--failures), with a column 'mode'.")
     gauge = _gauge(paths, process, rounded) if method == "ml" else None
@@ -163,8 +164,9 @@ def quiet_fit(
     return Fit(paths, process, estimates, name, label, gauge, failures)
 
 
-def _ignored_stress(paths: Paths, process: Process) -> list[str]:
-    if process.form.acceleration or not varying(paths):
+def _ignored_stress(paths: Paths, process: Process, others: Array | None) -> list[str]:
+    elsewhere = others is not None and bool((abs(others - paths.steps.stress[0]) > 0).any())  # type: ignore[index]
+    if process.form.acceleration or not (varying(paths) or elsewhere):
         return []
     return ["The stress varies, but the model ignores it. Give link= (--link), or stress='none' if it is no stress."]
 

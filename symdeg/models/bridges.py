@@ -22,4 +22,10 @@ def bridge_crossing(variance: sp.Expr) -> Derivation:
         "the second reading. The log of that density over the increment's own",
         log_density(BEFORE + AFTER) - log_density(BEFORE - AFTER),
     )
-    return start.then("Expand, and exponentiate", lambda log: sp.exp(sp.expand(log), evaluate=False))
+    found = start.then("Expand, and exponentiate", lambda log: sp.exp(sp.expand(log), evaluate=False))
+    density = sp.exp(log_density(BEFORE - AFTER)) / sp.sqrt(2 * sp.pi * variance)
+    return found.checked(
+        "the chance that a path without drift stays short of the threshold",
+        sp.erf(BEFORE / sp.sqrt(2 * variance)),
+        quantity=lambda chance: sp.Integral((1 - chance) * density, (AFTER, 0, sp.oo)),
+    )

@@ -91,7 +91,7 @@ class Rising(Stepper):
         for count in steps:
             step = cells(1 / count)
             coarse, middle, fine = (
-                ratios(killing.rising_chain(*(own[..., : k * n] for own in (step, instant)), width, k), count)
+                ratios(killing.rising_chain(step[..., : k * n], instant[..., : k * n], width, k), count)
                 for k, n in zip((9, 3, 1), _CELLS[refinement:], strict=False)
             )
             found.append((killing.extrapolated(middle, fine, 9), killing.extrapolated(coarse, middle, 9)))

@@ -19,7 +19,7 @@ from symdeg.inference import comparison, diagnostics
 from symdeg.inference.comparison import Candidate
 from symdeg.inference.empirical.process import EmpiricalProcess
 from symdeg.inference.findings import Finding, Outcome, not_run, stress_varies
-from symdeg.inference.fitting import quiet_fit
+from symdeg.inference.fitting import failure_times, quiet_fit
 from symdeg.inference.intervals.methods import OPTIONS
 from symdeg.inference.linking import only_linked
 from symdeg.inference.result import Fit
@@ -49,6 +49,8 @@ class Question:
     effect: Links | None = None
     sampling: Mapping[str, Any] = field(default_factory=dict)
     """The options of a Bayesian fit."""
+    failures: Any = None
+    """A table of failures: as it was given, and then as the fits take it."""
 
 
 @dataclass
@@ -108,6 +110,7 @@ def analyze(question: Question, progress: Callable[[str], Any] = lambda stage: N
         question = replace(question, paths=paths, link=link)
         if question.model is None:
             question = replace(question, paths=on_best_scale(question.paths, question.threshold, question.link))
+        question = replace(question, failures=failure_times(question.failures, question.threshold, question.paths))
         analysis = _empirical(question) if question.model == "empirical" else _parametric(question, progress)
         single = analysis.life
         if question.model is None and question.interval == "auto":
@@ -136,6 +139,8 @@ def _check(question: Question) -> None:
         raise ModelError(
             "--link and --use-stress go together: the link carries the life to the stress in use. Give both."
         )
+    if question.model == "empirical" and question.failures is not None:
+        raise ModelError("The empirical process has no likelihood for --failures to join. Name another --model.")
     if question.model == "empirical" and question.link:
         raise ModelError("The empirical process has no stress link. Leave out --model, or analyze each stress alone.")
     if question.model == "empirical" and question.method != "ml":
@@ -182,7 +187,13 @@ def _parametric(question: Question, progress: Callable[[str], Any]) -> Results:
         fit, findings = next((c for c in candidates if not is_slow(c.fit, threshold, stress)), candidates[0])
     else:
         fit = quiet_fit(
-            paths, question.model, question.method, link=question.link, effect=question.effect, **question.sampling
+            paths,
+            question.model,
+            question.method,
+            link=question.link,
+            failures=question.failures,
+            effect=question.effect,
+            **question.sampling,
         )
         progress("Checking the fit")
         findings = diagnostics.findings(fit, threshold)
@@ -214,6 +225,7 @@ def _pool(analysis: Results, progress: Callable[[str], Any]) -> None:
             link=question.link,
             stress=question.use_stress,
             effect=question.effect,
+            failures=question.failures and question.failures.table,
             progress=progress,
         )
         life = pooled.lifetime
@@ -237,6 +249,8 @@ def _backtest(analysis: Results) -> None:
     question, fit = analysis.question, analysis.fit
     if analysis.pooled is not None:
         analysis.backtest = analysis.pooled.tested
+    elif fit is not None and fit.model.form.hazard is not None:
+        return  # readings alone can't be fitted with it
     elif fit is not None and fit.method == "ml" and (question.link is None) != stress_varies(question.paths):
         analysis.backtest = tested(
             question.paths, question.threshold, question.model or fit.name, link=question.link, effect=question.effect
@@ -254,6 +268,7 @@ def _candidates(question: Question, progress: Callable[[str], Any]) -> tuple[lis
         link=question.link,
         effect=question.effect,
         use=question.use_stress,
+        failures=question.failures,
         screen=True,
         progress=lambda name: progress(f"Fitting {name}"),
     )

@@ -10,7 +10,7 @@ import sympy as sp
 from symdeg.data.words import quoted
 from symdeg.inference.comparison import TOO_SLOW, WORSE_CLOCK, WORSE_EFFECT
 from symdeg.inference.diagnostics import contradictions
-from symdeg.inference.findings import units_by_stress
+from symdeg.inference.findings import by_stress, units_by_stress
 from symdeg.inference.result import Fit
 from symdeg.models.distribution import Law
 from symdeg.models.process import derive
@@ -47,6 +47,7 @@ _FEATURES = {
     "-frailty": "Each unit has a frailty of its own, which scales the hazard of all its increments.",
     "-noise": "Each reading has an error.",
     "-scale": "The degradation adds up on a power of the signal, or on its logarithm.",
+    "-hazard": "A unit may also fail suddenly, and its life ends with whichever failure comes first.",
     "+power+": "The mean degradation grows as a power of time.",
     "+amount": "Stress scales the amount of degradation, and not time.",
 }
@@ -54,6 +55,7 @@ _FORMULAS = {
     "acceleration_factor": "The acceleration factor",
     "amount_factor": "The factor by which stress scales the degradation",
     "lifetime_cdf": "The share of units that fail by time t, at a degradation x",
+    "sudden_hazard": "The hazard of a sudden failure, at a degradation x",
     "laplace_exponent": "The Laplace exponent",
     "frailty_moment": "The average over the frailty, for n increments with a total hazard w",
     "log_likelihood": "The log-likelihood",
@@ -67,8 +69,11 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
         key: analysis.time(value) + (unit if np.isfinite(value) else "") for key, value in analysis.estimates.items()
     }
     where = use_words(fit, question.use_stress)
+    sudden = "" if fit is None or fit.model.form.hazard is None else " or fail suddenly"
     threshold = threshold_words(question.threshold, question.paths)
-    answer = [f"One unit in ten is expected to reach {threshold} by {times['b10']}{where}: that is the B10 life."]
+    answer = [
+        f"One unit in ten is expected to reach {threshold}{sudden} by {times['b10']}{where}: that is the B10 life."
+    ]
     figures = [("B10 life", times["b10"])]
     if np.isinf(analysis.estimates["b10"]):
         answer = [f"Fewer than one unit in ten is ever expected to reach {threshold}{where}."]
@@ -141,8 +146,12 @@ def _observed(analysis: Results) -> list[dict[str, Any]]:
     if isinstance(threshold, Law):
         return []
     (times, failed), ends = paths.crossings(threshold), paths.steps.end[paths.steps.offsets[1:] - 1]
-    groups = []
-    for name, units in units_by_stress(paths).items():
+    groups, places = [], units_by_stress(paths)
+    if (table := analysis.question.failures) is not None:
+        (times, failed), stress = table.outcomes.ends, table.outcomes.stress
+        varies = stress is not None and np.ptp(stress, axis=0).any()
+        ends, places = times, by_stress(paths, stress) if varies else {"": np.arange(times.size)}
+    for name, units in places.items():
         crossed = times[units][failed[units]]
         first, last = (crossed.min(), crossed.max()) if crossed.size else (None, None)
         counts = {"units": units.size, "failed": crossed.size}

@@ -206,7 +206,13 @@ def lifetime(
             )
     observed = data is not None and not data.destructive and not stress_varies(data)
     if data is not None and observed and isinstance(life.threshold, str | Real) and not isinstance(life, RemainingLife):
-        _observed(ax, *data.crossings(cast(float, life.threshold)))
+        table = (
+            life.failures if isinstance(life, PooledLifetime) else getattr(getattr(life, "fit", None), "failures", None)
+        )
+        if table is None:
+            _observed(ax, *data.crossings(cast(float, life.threshold)))
+        elif table.threshold == life.threshold and ((own := table.outcomes.stress) is None or not np.ptp(own, 0).any()):
+            _observed(ax, *table.outcomes.ends)
     if times.size and times[-1] > 30 * times[0] > 0:
         ax.set_xscale("log")
     ax.set_ylim(0, 1.01)

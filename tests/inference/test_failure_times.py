@@ -105,6 +105,14 @@ def test_each_row_is_at_its_own_stress():
         added(model, paths, time=[2], failed=[0])
 
 
+def test_failures_at_other_stresses_tell_a_link_that_the_readings_cannot():
+    truth = sd.Accelerated(sd.GammaProcess(3, 3), "arrhenius", reference=60, coefficient=0.7)
+    shares = (np.arange(10) + 0.5) / 10
+    lives = {"time": truth.lifetime(10, stress=110).ppf(shares), "failed": [1] * 10, "stress": [110] * 10}
+    fit = sd.fit(truth.simulate([1, 2, 3, 4], 20, rng=1), "gamma", link="arrhenius", threshold=10, failures=lives)
+    assert fit.params["activation_energy"] == close(0.7, abs=0.04)
+
+
 @pytest.fixture(scope="module")
 def mixed():
     paths = sd.GammaProcess(3, 2.5).simulate([1, 2, 3], units=6, rng=1)
@@ -240,8 +248,13 @@ def test_a_bootstrap_draws_the_failures_again(method):
     paths = sd.WienerProcess(1, 0.3).simulate([0.5, 1], units=3, rng=1)
     lives = {"time": sd.WienerProcess(1, 0.3).lifetime(10).rvs(40, rng=2), "failed": [1] * 40}
     fit = sd.fit(paths, "wiener", threshold=10, failures=lives)
-    low, high = fit.conf_int(0.68, method, rng=1, draws=40).loc["drift", ["low", "high"]]
-    assert (high - low) / 2 == close(fit.se["drift"], rel=0.4)
+    rng, drifts = np.random.default_rng(0), []
+    for _ in range(200):  # the estimate is all the degradation over all the time
+        steps, sample = fit.failures.resampled(fit.model if method == "bootstrap" else None, rng)
+        drifts.append((steps.dy.sum() + 400) / (steps.dt.sum() + sample.rows.high.sum()))
+    assert np.std(drifts) == close(fit.se["drift"], rel=0.2)
+    limits = fit.conf_int(0.5, method, rng=1, draws=8).loc["drift", ["low", "high"]]
+    assert list(limits) == close(fit.params["drift"], abs=3 * fit.se["drift"])
 
 
 def test_the_check_of_failures_uses_the_table(mixed):

@@ -122,6 +122,12 @@ def test_it_prints_as_text_that_builds_it_and_pickles():
         (lambda: sd.SuddenFailures(sd.GammaProcess(), slope=1), "no parameter 'slope'"),
         (lambda: sd.SuddenFailures(sd.PathModel("line")), "Lévy process that only rises"),
         (lambda: sd.SuddenFailures(sd.GammaProcess(1, 1), "1 - x").lifetime(5), "negative"),
+        (
+            lambda: sd.Accelerated(LINEAR, "power", reference=1, coefficient=1).lifetime(
+                5, stress=sd.StressProfile([(1, 1), (1, 2)])
+            ),
+            "profile",
+        ),
         (lambda: sd.Mixture([LINEAR, LINEAR]), "around the mixture"),
         (lambda: LINEAR.lifetime(5, "simulation"), "no method"),
         (lambda: sd.fit(PATHS, "gamma+linear-hazard"), "Readings alone"),
@@ -133,7 +139,12 @@ def test_it_prints_as_text_that_builds_it_and_pickles():
             lambda: sd.fit(PATHS, "gamma-noise+linear-hazard", threshold=4, failures={"time": [1], "failed": [1]}),
             "error",
         ),
-        (lambda: sd.maintain(LINEAR, 10, cost_per_inspection=1, cost_preventive=2, cost_corrective=9), "sudden"),
+        (
+            lambda: sd.maintain(
+                LINEAR, 10, cost_per_inspection=1, cost_preventive=2, cost_corrective=9, cost_per_downtime=1
+            ),
+            "sudden",
+        ),
     ],
 )
 def test_what_makes_no_sense_is_refused(call, cause):

@@ -15,6 +15,7 @@ class Dialect:
     usual_mark: str | None = "."  # decides "1.234" where nothing else does
     marks: set[str] = field(default_factory=set)  # those that some cell can only have as its decimal mark
     notes: dict[str, None] = field(default_factory=dict)
+    figures: int = 2  # the least number of numbers or dates in a row of data
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

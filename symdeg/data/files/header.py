@@ -46,7 +46,7 @@ def find_header(head: list[list[str]], dialect: Dialect) -> tuple[list[str], int
     check_width(max(map(len, head), default=0))
     kinds = [{at: kind for at, cell in enumerate(row[:50]) if (kind := kind_of(cell)) != "empty"} for row in head]
     figures = [sum(kind in _FIGURES for kind in row.values()) for row in kinds]
-    body = [row for row, count in zip(kinds, figures, strict=True) if count >= 2]
+    body = [row for row, count in zip(kinds, figures, strict=True) if count >= dialect.figures]
     if not body:
         rows = [(at, " ".join(row)) for at, row in enumerate(head, 1) if any(map(str.isdigit, "".join(row[:50])))]
         example = f" Row {rows[-1][0]} holds {quoted(rows[-1][1])}. {TIME_FORMS}" if len(rows) > 1 else ""
@@ -64,7 +64,7 @@ def find_header(head: list[list[str]], dialect: Dialect) -> tuple[list[str], int
         # A header of numbers has a title such as "unit" in its corner, or nothing.
         corner = "".join(head[index][left : left + 1]).strip(PADDING)
         titled = is_unit_title(corner) or (not corner and not any(figures[:index]) and len(row) == width - 1)
-        return figures[index] >= 2 and not titled and all(row.get(at) != "text" for at in numeric)
+        return figures[index] >= dialect.figures and not titled and all(row.get(at) != "text" for at in numeric)
 
     data = [index for index in range(len(head)) if is_data(index)]
     first = next((index for index in data if len(kinds[index]) >= width), data[0] if data else len(head) - 1)
@@ -73,7 +73,7 @@ def find_header(head: list[list[str]], dialect: Dialect) -> tuple[list[str], int
     above = [index for index in range(first) if not is_data(index) and len(kinds[index]) >= max(2, width / 2)]
     header = max(above, key=lambda i: (min(len(kinds[i]), width), -figures[i], blocks[i], -i), default=None)
     if header is None:
-        begin = next(index for index, count in enumerate(figures) if count >= 2)
+        begin = next(index for index, count in enumerate(figures) if count >= dialect.figures)
         dialect.note("The table has no header, so its columns are called 'column 1', 'column 2' and so on.")
     names, begin = ([], begin) if header is None else (list(head[header]), header + 1)
     if titles := [index for index in range(begin - bool(names)) if kinds[index]]:

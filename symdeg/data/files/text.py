@@ -45,7 +45,7 @@ def text_blocks(
         lines = list(islice(io.StringIO(top[: 4 * MAX_LINE]), HEAD_ROWS))
         if any("\0" in line for line in lines):
             raise DataError("The file is not text, a workbook or Parquet. Save the table as CSV or .xlsx.")
-        separator = separator or _separator(lines)
+        separator = separator or _separator(lines, dialect.figures)
         if separator == ";":
             dialect.usual_mark = None
         reader = _split(lines, separator, strict=False)
@@ -119,13 +119,13 @@ def _split(lines: Iterable[str], separator: str, strict: bool):  # type: ignore[
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _separator(lines: list[str]) -> str:
+def _separator(lines: list[str], least: int) -> str:
     """The separator that cuts the most cells that are whole numbers or dates; spaces if none cuts any."""
 
     def figures(separator: str) -> int:
         rows = _split((line[:400] for line in lines), separator, strict=False)
-        counts = (sum(kind_of(cell) in ("number", "date") for cell in row) for row in rows)
-        return sum(count for count in counts if count >= 2)
+        counts = (sum(kind_of(cell) in ("number", "date") for cell in row) for row in rows if len(row) > 1)
+        return sum(count for count in counts if count >= least)
 
     scores = {separator: figures(separator) for separator in "\t;,|"}
     return max(scores, key=scores.__getitem__) if any(scores.values()) else " "

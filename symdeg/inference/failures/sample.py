@@ -82,12 +82,19 @@ class Sample:
         return FailureObjective(form, self, fixed, free, sizes)
 
     def starts(self, form: Model, fixed: Mapping[str, float], free: Sequence[sp.Symbol]) -> dict[str, float]:
+        found: dict[str, float] = {}
+        if form.acceleration is not None:  # the readings may all be at one stress
+            at = {symbol.name: 1.0 for symbol in free} | dict(fixed)
+            told = form.acceleration.sizes(self.steps, at)
+            stress = np.concatenate([own for own in (self.steps.stress, self.rows.stress) if own is not None])
+            sizes = form.acceleration.sizes(replace(self.steps, stress=stress), at)
+            found = {symbol.name: size for symbol, size in sizes.items() if symbol in free and symbol not in told}
         if form.hazard is None:
-            return {}
+            return found
         ages = np.append(self.steps.end[self.steps.offsets[1:] - 1], self.rows.low[self.rows.place < 0])
         rate, level = (self.rows.sudden.sum() + 0.5) / ages.sum(), float(np.abs(self.steps.wear).mean())
         own = [symbol for symbol in parameters(form.hazard) if symbol in free]
-        return solve_targets(form.hazard.targets(level, rate)[: len(own)], fixed, own)
+        return found | solve_targets(form.hazard.targets(level, rate)[: len(own)], fixed, own)
 
 
 def _first_steps(steps: Steps, counts: Index) -> Steps:

@@ -131,7 +131,7 @@ class FailureTimes:
         if not form.measurement.is_exact or not (rows := rows.take(rows.place >= 0)):
             return
         low, high = np.full((2, kept.size), [[-np.inf], [np.inf]])
-        low[rows.place], high[rows.place] = rows.low, rows.high
+        low[rows.place], high[rows.place] = rows.low, np.where(rows.sudden, np.inf, rows.high)
         past = steps.wear >= self.sample.distances[steps.unit]
         for bad, claim in (
             (
@@ -167,6 +167,12 @@ class FailureTimes:
         stress = None if stress is None or table.stress is None else np.concatenate([stress, table.stress[new]])
         return Failures(columns[0], columns[1], columns[2], np.append(np.arange(times.size), table.place[new]), stress)
 
+    def log_likelihood(self, model: Process) -> float:
+        """That of the table, given the readings."""
+        return float(
+            self.sample.objective(model.form, model.values, (), lambda: np.zeros(0)).contributions({})[0].sum()
+        )
+
     def cumulative_hazards(self, model: Process) -> tuple[Array, np.ndarray, Array]:
         """For each unit: the model's at its end, whether that was a failure, and the model's where its test ended."""
         steps, rows = self.paths.steps, self.outcomes
@@ -192,7 +198,7 @@ class FailureTimes:
     def can_simulate(self, form: Model) -> bool:
         """Whether the test can be repeated with units that are followed between their readings."""
         shared_error = form.measurement.reads_once or getattr(form.measurement, "start_sd", 0) != 0
-        return not (
+        return form.amount == 1 and not (
             shared_error
             or isinstance(self.threshold, Law)
             or "convolution" in form.methods

@@ -8,7 +8,6 @@ import numpy as np
 
 from symdeg.errors import ModelError, NotAvailableError
 from symdeg.models.form import is_number
-from symdeg.models.hazard import refuse_sudden
 from symdeg.models.scales.stress import UNCHANGING, Acceleration, Condition, in_words
 from symdeg.numeric import Array
 from symdeg.numeric.logs import Estimate
@@ -167,7 +166,8 @@ class Schedule:
         if self.varies:
             if self.changes_amount(self.acceleration):
                 raise NotAvailableError(UNCHANGING.format("in this profile it"))
-            refuse_sudden(getattr(getattr(life.model, "form", None), "hazard", None), "A stress profile")
+            if getattr(getattr(life.model, "form", None), "hazard", None) is not None:  # which no stress speeds up
+                raise NotAvailableError("A stress profile doesn't allow for sudden failures. Give a constant stress.")
             life.route = Profiled(life.route, self, life.guess, values)
             life.guess = float(self.warp(values or life.values).time(np.array(life.guess)))
             life.notes += (f"The stress is {self.given}.",)
