@@ -57,6 +57,8 @@ OTHERS = [
     Case("wiener", "random", "", "noise", "random-start"),
     Case("gamma", "alike", "", "noise", "noisy-start"),
     Case("wandering", "random", "stress", "noise"),
+    Case("gamma", "random", "amount"),
+    Case("wiener", "alike", "several", "noise"),
 ]
 CASES = PAIRS + TWO_RANDOM + OTHERS
 every_case = pytest.mark.parametrize("case", CASES, ids=str)
@@ -95,7 +97,20 @@ def truth(case):
         model = sd.Frailty(build(*choices[0], **parts), "gamma", variance=0.5, step=1)
     else:
         model = build(*choices[("alike", "random", "two").index(case.population)], **parts)
-    return sd.Accelerated(model, "power", reference=1, coefficient=1) if case.stress else model
+    if case.stress == "several":
+        coefficient = {"load": 1, "lot": {"B": 0.2}}
+        return sd.Accelerated(model, reference={"load": 1, "lot": "A"}, coefficient=coefficient, **links(case))
+    return sd.Accelerated(model, reference=1, coefficient=1, **links(case)) if case.stress else model
+
+
+def links(case):
+    if case.stress == "several":
+        return {"link": {"load": "power", "lot": "category"}, "effect": {"load": "time", "lot": "amount"}}
+    return {"link": "power", "effect": "amount" if case.stress == "amount" else "time"} if case.stress else {}
+
+
+def under(case, load, lot):
+    return {"stress": {"load": load, "lot": lot} if case.stress == "several" else load} if case.stress else {}
 
 
 def to_fit(case):
@@ -109,12 +124,14 @@ def to_fit(case):
 
 def simulate(case, units=UNITS, rng=2):
     times = TIMES / 4 if case.extra == "log-scale" else TIMES
-    paths = truth(case).simulate(times, units, rng, **({"stress": np.resize([1, 2], units)} if case.stress else {}))
+    paths = truth(case).simulate(
+        times, units, rng, **under(case, np.resize([1, 2], units), np.resize(list("AABB"), units))
+    )
     return paths.replace(value=np.round(paths.value * 4) / 4, resolution=0.25) if case.extra == "rounded" else paths
 
 
 def fit_to(case, paths):
-    return sd.fit(paths, to_fit(case), link="power" if case.stress else None, rounded=case.extra == "rounded" or None)
+    return sd.fit(paths, to_fit(case), rounded=case.extra == "rounded" or None, **links(case))
 
 
 @cache
@@ -130,7 +147,7 @@ def lifetime(case, model, level=1):
     """A fit's threshold is a level of the signal, and a model's is a rise from the start."""
     start = 5 if "scale" in case.extra and not isinstance(model, sd.Fit) else 0
     options = {"samples": 4000, "rng": 1} if case.family == "wandering" else {}
-    return model.lifetime(level * threshold(case) - start, **({"stress": 1.5} if case.stress else {}), **options)
+    return model.lifetime(level * threshold(case) - start, **under(case, 1.5, "B"), **options)
 
 
 @every_case

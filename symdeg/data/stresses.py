@@ -60,7 +60,8 @@ def by_name(
         names = list(getattr(given, "columns", given))  # type: ignore[arg-type]
         if not names:
             raise DataError("`stress` has no column. Give one for each stress, or leave it out.")
-        return dict(_coded(str(name), given[name]) for name in names)  # type: ignore[index, call-overload]
+        pairs = ((name, given[name]) for name in names)  # type: ignore[index, call-overload]
+        return dict(pair if isinstance(pair[0], StressColumn) else _coded(str(pair[0]), pair[1]) for pair in pairs)
     if len(known) > 1 and isinstance(given, np.ndarray) and given.shape[1:] == (len(known),):
         return dict(zip(known, given.T, strict=True))
     column, entries = _coded(known[0].name if len(known) == 1 else "stress", given)

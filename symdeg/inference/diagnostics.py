@@ -99,12 +99,13 @@ def _rates_differ(fit: BaseFit, steps: Steps) -> tuple[float, float]:
         kept = min(units, max(units * _MOST_STEPS // len(steps), 10))
         steps = take_units(steps, np.linspace(0, units - 1, kept).astype(int))
     lengths = on_clock(form.operational_time(), steps, fit.model.values)[0][0]
+    rises = steps.dy / form.amounts(steps, fit.model.values)
     # Long paths are joined into a few hundred increments each, which keeps what they say of the units' rates.
     counts = np.diff(steps.offsets)
     firsts = np.flatnonzero((np.arange(len(steps)) - steps.offsets[steps.unit]) % (1 + counts // 300)[steps.unit] == 0)
     with np.errstate(all="ignore"):
         return rates_differ(
-            np.add.reduceat(steps.dy, firsts), np.add.reduceat(lengths, firsts), np.searchsorted(firsts, steps.offsets)
+            np.add.reduceat(rises, firsts), np.add.reduceat(lengths, firsts), np.searchsorted(firsts, steps.offsets)
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from symdeg.data import Paths, Steps
+from symdeg.data.stresses import MOST_CATEGORIES, StressColumn
 from symdeg.errors import DataError, FitWarning, ModelError, warn
 from symdeg.models.accelerated import Accelerated, acceleration_of
 from symdeg.models.process import Process, process_of
@@ -16,7 +17,7 @@ from symdeg.models.scales.links import THERMAL, Link, degrees_in, label_of, name
 from symdeg.models.scales.profiles import StressProfile
 from symdeg.models.scales.stress import Acceleration, Links
 from symdeg.numeric import Array
-from symdeg.symbolic.compiling import compiled
+from symdeg.symbolic.compiling import compiled, with_gradient
 from symdeg.symbols import x
 
 AMOUNT = "+amount"
@@ -24,13 +25,22 @@ AMOUNT = "+amount"
 _INSEPARABLE, _ENTANGLED = 1e-3, 0.05  # the share of a stress's variation that the other stresses don't have too
 
 
-def columns_of(paths: Paths, rows: Any = slice(None)) -> dict[str, np.ndarray]:
-    """Each stress by its name, with categories as their labels: what `Paths` takes."""
-    columns = dict(zip(paths.stress_names, stress_point(paths.stress).values(), strict=True))
-    return {
-        name: np.array(paths.categories[name])[own[rows].astype(int)] if name in paths.categories else own[rows]
-        for name, own in columns.items()
-    }
+def columns_of(paths: Paths, rows: Any = slice(None), links: Mapping[str, str] | None = None) -> dict[Any, Array]:
+    """The stresses of some rows, as `Paths` takes them. With `links`, only theirs, and numbers may be categories."""
+    columns = {}
+    for name, column in zip(paths.stress_names, stress_point(paths.stress).values(), strict=True):
+        if links is not None and name not in links:
+            continue
+        if (labels := paths.categories.get(name)) or (links is not None and links[name] == "category"):
+            levels, codes = np.unique(column[rows], return_inverse=True)
+            if levels.size > MOST_CATEGORIES:
+                raise DataError(
+                    f"The stress {name} has {levels.size} values, too many for categories. Use another link."
+                )
+            columns[StressColumn(name, tuple(labels[int(own)] if labels else label_of(own) for own in levels))] = codes
+        else:
+            columns[StressColumn(name)] = column[rows]
+    return columns
 
 
 def varying(paths: Paths) -> list[str]:
@@ -77,17 +87,13 @@ def narrowed(paths: Paths, links: Mapping[str, str]) -> tuple[Paths, list[str]]:
     unused = any(np.unique(codes[name]).size < len(labels) for name, labels in paths.categories.items())
     if len(links) == len(paths.stress_names) and not (numbered or unused):
         return paths, []
-    columns = {name: column for name, column in columns_of(paths).items() if name in links}
-    for name in numbered:
-        levels, owners = np.unique(columns[name], return_inverse=True)
-        columns[name] = np.array([label_of(level) for level in levels], dtype=object)[owners]
     warnings = [
         f"The stress {name} varies, but has no link and is ignored. Give each stress one, as in "
         f"link={ {**links, name: 'category' if name in paths.categories else 'power'} } (--link {name}=...)."
         for name in varying(paths)
         if name not in links
     ]
-    return paths.replace(stress=columns), warnings
+    return paths.replace(stress=columns_of(paths, links=links)), warnings
 
 
 def only_linked(paths: Paths, link: Links | None) -> tuple[Paths, dict[str, str] | None]:
@@ -200,7 +206,7 @@ def _one_stress(name: str | None = None) -> DataError:
 def _functions(link: Link, stress: Array, free: Collection[sp.Symbol]) -> Array:
     """A column for each free parameter: how the logarithm of the rate moves with it, or a power of the stress for one
     that it is not linear in."""
-    slopes = [link.log_rate().diff(symbol) for symbol in sorted(link.parameters & set(free), key=str)]
+    slopes = with_gradient((link.log_rate(),), tuple(sorted(link.parameters & set(free), key=str))).exprs[1:]
     if any(slope.free_symbols - {x} for slope in slopes):
         return np.vander((stress - stress.mean()) / (stress.std() or 1), len(slopes) + 1)[:, :-1]
     return np.column_stack([own + 0 * stress for own in compiled(*slopes)({"x": stress})])

@@ -10,7 +10,7 @@ import sympy as sp
 from symdeg.data import Steps
 from symdeg.errors import DataError
 from symdeg.inference.destructive import aged
-from symdeg.inference.likelihood.rows import on_clock, on_scale
+from symdeg.inference.likelihood.rows import on_clock, on_scale, with_derivatives
 from symdeg.inference.mean_curve import fit_mean_curve
 from symdeg.inference.statistics.sums import Sums
 from symdeg.models.model import Model
@@ -47,7 +47,7 @@ def first_look(
     else:
         known |= least_squares_clock(clock * form.amount, steps, fixed, timing)
     if form.amount != 1:
-        amounts = compiled(form.amount).one(known | stress)
+        amounts = form.amounts(steps, known)
         steps = replace(steps, dy=steps.dy / amounts, wear=steps.wear / amounts)
     lengths = steps.dt if clock == t else on_clock(clock, steps, known)[0][0]
     fall = _deepest_fall(steps) if form.likelihoods()[0].observation.error else 0.0
@@ -90,7 +90,7 @@ def least_squares_clock(
                 value: Callable[[Array], Array] = np.exp
             else:  # such as a stress's coefficient, in the unit that changes the clock by a factor e across the data
                 (reading, slope), _ = read_clock(
-                    [clock, clock.diff(symbol)], steps, {**fixed, **values, symbol.name: 0.0}
+                    with_derivatives(clock, (symbol,)), steps, {**fixed, **values, symbol.name: 0.0}
                 )
                 grid, value = np.linspace(-20, 20, 40), partial(np.multiply, 1 / (np.ptp(slope / reading) or 1.0))
             for _ in range(9 if precise else 2):

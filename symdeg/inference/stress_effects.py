@@ -42,7 +42,9 @@ def _refitted(
     with held_warnings():
         search = search_on(other, steps, () if start else None)
         near = {symbol.name: (start or fit.params)[symbol.name] for symbol in free_parameters(other.template)}
-        return maximum_likelihood(search, [near, *([] if start else search.starts)])
+        return maximum_likelihood(
+            search, [near] if start else [*search.starts, *([near] if other.template.form.units_differ() else [])]
+        )
 
 
 def stress_tests(fit: BaseFit) -> "pd.DataFrame":

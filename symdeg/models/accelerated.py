@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symdeg.data import Paths
+from symdeg.data.stresses import StressColumn
 from symdeg.errors import ModelError, NotAvailableError
 from symdeg.models.form import Binder, Value, all_symbols, parameters, required_values
 from symdeg.models.process import Process, positive_integer, reading_times
@@ -132,7 +133,7 @@ class Accelerated(Process):
         values, grid, generator = required_values(self, "Simulation"), reading_times(times), generator_of(rng)
         acceleration = acceleration_of(self)
         conditions = acceleration.reference if stress is None else acceleration.conditions(stress, values=values)
-        shape, columns = (positive_integer(units, "units"), grid.size - 1), {}
+        shape, columns = (positive_integer(units, "units"), grid.size - 1), dict[Any, Array]()
         for link, given in zip(acceleration.links, map(np.asarray, conditions.values()), strict=True):
             try:
                 table = np.broadcast_to(given[:, None] if given.ndim == 1 else given, shape)
@@ -141,14 +142,11 @@ class Accelerated(Process):
                     f"{link.name} has the shape {given.shape}, for {shape[0]} units and {shape[1]} increments. Give "
                     "one for each unit, or [[one for each increment]]."
                 ) from None
-            columns[link.name] = np.hstack([table[:, :1], table]).ravel()
+            columns[StressColumn(link.name, link.labels)] = np.hstack([table[:, :1], table]).ravel()
         unit, time = np.repeat(np.arange(1, shape[0] + 1), grid.size), np.tile(grid, shape[0])
         steps = Paths(unit, time, time, stress=columns).steps
         acceleration.refuse_changes(steps)
         rise = self.form.rises(steps, values, generator)
-        for link in acceleration.links:
-            if link.labels:
-                columns[link.name] = np.array(link.labels)[columns[link.name].astype(int)]
         readings = self._readings(rise.reshape(shape).T, generator)
         return Paths(unit, time, readings, stress=columns, direction=self.form.scale.signal()[1])
 

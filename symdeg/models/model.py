@@ -248,7 +248,11 @@ class Model(Form):
         """The true increments of new units, at the design's times and stresses."""
         timed = self.timed(design, values)
         rise, _ = self.walk(values, design.offsets.size - 1, rng)(timed.begin, timed.end, design.unit)
-        return rise * compiled(self.amount).one({**values, **stress_point(design.stress)})
+        return rise * self.amounts(design, values)
+
+    def amounts(self, steps: Steps, values: Point) -> Array | float:
+        """For each step, how many times its degradation is that at the reference stress."""
+        return 1.0 if self.amount == 1 else compiled(self.amount).one({**values, **stress_point(steps.stress)})
 
     def observe(
         self,

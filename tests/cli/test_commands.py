@@ -84,6 +84,24 @@ def test_a_wide_falling_file_with_dips_takes_a_share(run, tmp_path):
     assert "dips" in run("analyze", tmp_path / "cells.csv", "--threshold", "80%", "--model", "gamma", status=2)
 
 
+def test_several_stresses_and_a_profile(run, tmp_path):
+    links, file = {"kelvin": "arrhenius", "lot": "category"}, tmp_path / "lots.csv"
+    given = {"reference": {"kelvin": 350, "lot": "A"}, "coefficient": {"kelvin": 0.5, "lot": {"B": 0.4}}}
+    model = sd.Accelerated(sd.GammaProcess(0.05, 5), links, **given)
+    paths = model.simulate([100, 300, 600], 8, rng=1, stress={"kelvin": [350, 400] * 4, "lot": list("AABB") * 2})
+    paths.to_frame().to_csv(file, index=False)
+    options = ["--stress", "kelvin,lot", "--link", "lot=category", "--link", "kelvin=arrhenius", "--model", "gamma"]
+    profile = "8:kelvin=330,lot=B; 16:kelvin=300,lot=B; repeat"
+    record = run(
+        "analyze", file, "--threshold", "50", *options, "--use-profile", profile, "--interval", "wald", "--json"
+    )
+    day = sd.StressProfile([(8, {"kelvin": 330, "lot": "B"}), (16, {"kelvin": 300, "lot": "B"})], repeat=True)
+    assert record["b10"]["estimate"] == close(
+        sd.fit(paths, "gamma", link=links).lifetime(50, stress=day).ppf(0.1), rel=1e-6
+    )
+    assert [test["p_value"] < 0.001 for test in record["stress_tests"]] == [True, True]
+
+
 def test_an_accelerated_file(run, tmp_path):
     model, file = (
         sd.Accelerated(sd.GammaProcess(0.05, 5), "arrhenius", reference=80, coefficient=0.5),

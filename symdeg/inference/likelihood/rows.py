@@ -40,7 +40,7 @@ def running_totals(column: Array, offsets: np.ndarray) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _with_derivatives(clock: sp.Expr, free: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, ...]:
+def with_derivatives(clock: sp.Expr, free: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, ...]:
     return clock, *(clock.diff(symbol) for symbol in free)
 
 
@@ -50,7 +50,7 @@ def on_clock(
     """Each step's length on the clock, and the clock at its end; each followed by its derivatives."""
     if clock == t:
         return [steps.dt], [steps.end]
-    ends, begins = read_clock(_with_derivatives(clock, tuple(free)), steps, values)
+    ends, begins = read_clock(with_derivatives(clock, tuple(free)), steps, values)
     with np.errstate(invalid="ignore"):
         return [end - begin for end, begin in zip(ends, begins, strict=True)], ends
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -125,6 +126,7 @@ class Link(Form):
         own = [(self.coefficients[0], self.scale())]
         return [*own, (sp.S.One, sp.log(self._kelvin()))] if self.law == "eyring" else own
 
+    @lru_cache(maxsize=256)  # noqa: B019
     def log_rate(self, stress: sp.Expr = x) -> sp.Expr:
         """The logarithm of the degradation rate, but for a constant."""
         return sp.Add(*(constant * function.xreplace({x: stress}) for constant, function in self._terms()))
@@ -233,6 +235,7 @@ class _RateParser(Parser):
         return self.STRESS if token in (self._own, "stress", "s") else super().name(token)
 
 
+@lru_cache(maxsize=64)
 def _typed_rate(text: str, name: str, others: tuple[str, ...]) -> sp.Expr:
     """A parameter in which the logarithm of the rate is linear may have either sign. The others are positive."""
     if re.fullmatch(r"[\w\s-]*", text) and text.strip() not in (name, "stress", "s"):

@@ -23,7 +23,7 @@ from symdeg.models.form import Form, is_number
 from symdeg.models.scales.exposure import Exposure, read_clock, stress_point, stress_symbols
 from symdeg.models.scales.links import EFFECTS, Link, braced
 from symdeg.numeric import Array
-from symdeg.symbolic.compiling import Point, compiled
+from symdeg.symbolic.compiling import Point, compiled, with_gradient
 from symdeg.symbolic.derivation import Derivation
 from symdeg.symbols import t, w, x
 
@@ -133,6 +133,7 @@ class Acceleration(Form):
 
     # Factors
 
+    @lru_cache(maxsize=256)  # noqa: B019
     def log_factor(self, *effects: str) -> sp.Expr:
         """That of the stresses with those effects, or else of all."""
         chosen = self.symbols.items()
@@ -201,8 +202,9 @@ class Acceleration(Form):
 
     def sizes(self, steps: Steps, values: Point) -> dict[sp.Symbol, float]:
         """For each coefficient, the change in it that changes the factor by e across the tested conditions."""
-        at, real = {**values, **stress_point(steps.stress)}, (s for s in self.parameters if not s.is_positive)
-        spans = {symbol: float(np.ptp(compiled(self.log_factor().diff(symbol)).one(at))) for symbol in real}
+        real = tuple(sorted((symbol for symbol in self.parameters if not symbol.is_positive), key=str))
+        slopes = with_gradient((self.log_factor(),), real)({**values, **stress_point(steps.stress)})[1:]
+        spans = {symbol: float(np.ptp(slope)) for symbol, slope in zip(real, slopes, strict=True)}
         return {symbol: 1 / span for symbol, span in spans.items() if span > 0}
 
     def log_ratio(self, condition: Point, other: Point, values: Point, *effects: str) -> Array:
