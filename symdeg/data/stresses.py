@@ -1,7 +1,7 @@
 """The columns that say under what conditions a reading was taken: stresses, and categories such as the supplier."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def by_name(
         names = list(getattr(given, "columns", given))  # type: ignore[arg-type]
         if not names:
             raise DataError("`stress` has no column. Give one for each stress, or leave it out.")
-        pairs = ((name, given[name]) for name in names)  # type: ignore[index, call-overload]
+        pairs: list[Any] = [(name, given[name]) for name in names]  # type: ignore[index, call-overload]
         return dict(pair if isinstance(pair[0], StressColumn) else _coded(str(pair[0]), pair[1]) for pair in pairs)
     if len(known) > 1 and isinstance(given, np.ndarray) and given.shape[1:] == (len(known),):
         return dict(zip(known, given.T, strict=True))

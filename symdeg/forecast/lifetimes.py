@@ -245,10 +245,22 @@ class PooledLifetime(_Mixed):
                 return ratio * self._warp.time(self._uncertainty(None).ppf(share))
             return self._warp.time(self._uncertainty(None if quantity == "mean" else scores).ppf(share))
         # The limit of a probability is the one whose quantile has its opposite limit at this time.
-        low, high = np.full(points.size, -38.0), np.full(points.size, 38.0)
         logs = np.log(np.maximum(self._warp.exposure(points)[0], 1e-300))
+
+        def is_early(scores: Array) -> np.ndarray:
+            return self._uncertainty(scores).cdf(logs) > (1 - share if sign > 0 else share)
+
+        # Far out in a tail a quantile's limit may turn back, so the nearest root to the estimate is bracketed first.
+        low = high = np.clip(special.ndtri(np.asarray(self.cdf(points))), -8.0, 8.0)
+        upward, going = is_early(low), np.ones(points.size, dtype=bool)
+        for step in 0.25 * 1.5 ** np.arange(11):
+            low, high = (
+                np.where(going, np.where(upward, high, low - step), low),
+                np.where(going, np.where(upward, high + step, low), high),
+            )
+            going = going & (is_early(np.where(upward, high, low)) == upward)
         for _ in range(45):
-            early = self._uncertainty(middle := (low + high) / 2).cdf(logs) > (1 - share if sign > 0 else share)
+            early = is_early(middle := (low + high) / 2)
             low, high = np.where(early, middle, low), np.where(early, high, middle)
         return special.ndtr(sign * (low + high) / 2)
 

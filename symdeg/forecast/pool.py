@@ -19,7 +19,7 @@ from symdeg.forecast.predictors import Predictor, predictor_of
 from symdeg.forecast.readings import Index
 from symdeg.inference.failures.term import FailureTimes
 from symdeg.inference.likelihood.rows import take_units
-from symdeg.inference.linking import can_tell
+from symdeg.inference.linking import AMOUNT, can_tell
 from symdeg.inference.other_starts import from_usual_start
 from symdeg.inference.result import Fit
 from symdeg.models.distribution import Law
@@ -278,7 +278,11 @@ def _weighed(members: list[Member], units: int) -> tuple[Member, ...]:
     scores = np.nan_to_num([member.score for member in members], nan=-np.inf, neginf=-np.inf)
     # A unit's three forecasts are much alike, and so are those of many units: the evidence grows, but not without end.
     # The estimates have seen the readings that are forecast, so as in AIC each way to bend costs 1.
-    costs = np.array([member.bends for member in members])
+    costs = np.array([member.bends for member in members], dtype=float)
+    # The two effects of stress differ most in the scatter, of which the likelihood says more than forecasts do.
+    kinds, logliks = [m.fit.name.removesuffix(AMOUNT) for m in members], [m.fit.loglik for m in members]
+    best = dict(sorted(zip(kinds, logliks, strict=True)))
+    costs += np.subtract([best[kind] for kind in kinds], logliks)
     weights = special.softmax(min(units + 5, 30) * scores - costs)
     weights = np.where(weights >= LEAST_WEIGHT, weights, 0.0)
     weighed = (replace(member, weight=float(w / weights.sum())) for member, w in zip(members, weights, strict=True))

@@ -27,7 +27,7 @@ _INSEPARABLE, _ENTANGLED = 1e-3, 0.05  # the share of a stress's variation that 
 
 def columns_of(paths: Paths, rows: Any = slice(None), links: Mapping[str, str] | None = None) -> dict[Any, Array]:
     """The stresses of some rows, as `Paths` takes them. With `links`, only theirs, and numbers may be categories."""
-    columns = {}
+    columns: dict[Any, Any] = {}
     for name, column in zip(paths.stress_names, stress_point(paths.stress).values(), strict=True):
         if links is not None and name not in links:
             continue

@@ -394,7 +394,7 @@ def link(
     used = np.unique([] if use is None else schedule_of(fit.model, use).conditions[symbol.name])
     middle, low, high = factor(tested) * (rates.iloc[:, -3:].to_numpy().T / rates.iloc[:, -4].to_numpy())
     if own.labels:
-        ax.plot(tested, factor(tested), "_", color=_BLUE, markersize=30, markeredgewidth=1.8, label="fitted")
+        ax.plot(tested, factor(tested), "_", color=_BLUE, markersize=20, markeredgewidth=1.8, label="fitted")
         ax.set_xticks(range(len(own.labels)), [shown(label) for label in own.labels], parse_math=False, usetex=False)
         ax.set_xlim(-0.5, len(own.labels) - 0.5)
     else:

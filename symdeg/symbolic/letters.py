@@ -40,6 +40,7 @@ _CHOICES = {
     "hazard_growth": "g",
     "activation_energy": "E_a",
     "stress_exponent": "eta",
+    "humidity_exponent": "n eta",
     "stress_coefficient": "eta",
     "cost_false_accept": "C_a",
     "cost_false_reject": "C_r",

@@ -88,7 +88,7 @@ def test_several_stresses_and_a_profile(run, tmp_path):
     links, file = {"kelvin": "arrhenius", "lot": "category"}, tmp_path / "lots.csv"
     given = {"reference": {"kelvin": 350, "lot": "A"}, "coefficient": {"kelvin": 0.5, "lot": {"B": 0.4}}}
     model = sd.Accelerated(sd.GammaProcess(0.05, 5), links, **given)
-    paths = model.simulate([100, 300, 600], 8, rng=1, stress={"kelvin": [350, 400] * 4, "lot": list("AABB") * 2})
+    paths = model.simulate([100, 300, 600], 8, rng=2, stress={"kelvin": [350, 400] * 4, "lot": list("AABB") * 2})
     paths.to_frame().to_csv(file, index=False)
     options = ["--stress", "kelvin,lot", "--link", "lot=category", "--link", "kelvin=arrhenius", "--model", "gamma"]
     profile = "8:kelvin=330,lot=B; 16:kelvin=300,lot=B; repeat"

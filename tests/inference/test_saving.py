@@ -81,6 +81,7 @@ B10_OF_PARTS = {
     "ornstein-uhlenbeck": 6.212974435317155,
     "bayes": 11.93259782481081,
     "tweedie": 4.229566610544463,
+    "several-links": 1871.5224931434573,
 }
 OF_PARTS = sorted((SAVED / "version-2").glob("*.json"))
 
@@ -88,6 +89,7 @@ OF_PARTS = sorted((SAVED / "version-2").glob("*.json"))
 @pytest.mark.parametrize("name", sorted(B10_OF_PARTS.keys() | {file.stem for file in OF_PARTS}))
 def test_a_file_of_version_2_gives_its_b10(name):
     options = {"stress": 1} if "stress" in name else {"method": "matched"} if name == "wandering" else {}
+    options = {"stress": {"kelvin": 330, "volts": 3, "lot": "B"}} if name == "several-links" else options
     assert opened(f"version-2/{name}").lifetime(10, **options).ppf(0.1) == close(B10_OF_PARTS[name], rel=1e-6)
 
 

@@ -142,6 +142,18 @@ def test_the_data_choose_the_effect(effect):
     assert table["aic"][1] > table["aic"][0] + 10 and not table["contradicted_by"][0]
 
 
+def test_an_analysis_chooses_the_amount_and_needs_time_for_a_change():
+    paths = sd.Accelerated(GAMMA, "power", reference=1, coefficient=1, effect="amount").simulate(
+        TIMES[:2] * 3, 16, rng=1, stress=[1, 8] * 8
+    )
+    with pytest.warns(sd.FitWarning, match="fewer than three times"):  # which keeps the pool small
+        analysis = sd.analyze(paths, 40, link="power", stress=1)
+    assert list(analysis.models["model"][analysis.models["weight"] > 0]) == ["wiener-random-noise+amount"]
+    assert analysis.remaining_life(1).median() == close((40 - paths.value[2]) / 0.004, rel=0.25)
+    with pytest.warns(sd.FitWarning, match="can't follow a change"):
+        assert analysis.remaining_life(1, stress=8).median() == close((40 - paths.value[2]) / 0.032, rel=0.25)
+
+
 def exposure(time, hot, cool, repeat):
     cycles, rest = divmod(time, hot + cool) if repeat else (0, time)
     return factor(**HOT) * (cycles * hot + min(rest, hot)) + factor(**USE) * (cycles * cool + max(rest - hot, 0))
@@ -162,8 +174,8 @@ def test_a_life_under_a_profile(hot, repeat):
 
 
 def test_a_profile_carries_the_error_of_the_links():
-    """With a linear clock, a quantile that ends a whole cycle is that at the profile's mean factor."""
-    fit, profile = fitted(), sd.StressProfile([(1e-4, HOT), (3e-4, USE)], repeat=True)
+    """With a linear clock and short cycles, a quantile is that at the mean factor, whichever period it falls in."""
+    fit, profile = fitted(), sd.StressProfile([(0.1, HOT), (0.3, USE)], repeat=True)
     _, _, energy, exponent = point = np.array(list(fit.params.values()))
 
     def log_life(shape, rate, *links):
@@ -195,7 +207,8 @@ def test_an_analysis_under_a_profile(tmp_path):
     assert same.iloc[:, :5].to_numpy() == close(steady.iloc[:, :5].to_numpy(), rel=1e-9)
     assert (planned["high"] > 1800).all() and (steady["high"] < 900).all()
     left = analysis.remaining_life(1, stress=profile)
-    assert left.prediction_interval() == close(tuple(planned.loc[1, ["low", "high"]]), rel=1e-9)
+    assert left.cdf(planned.loc[1, ["low", "high"]].astype(float)) == close([0.05, 0.95], rel=1e-6)
+    assert left.cdf(left.prediction_interval()) == close([0.05, 0.95], rel=1e-6)
     analysis._backtest = sd.forecast.backtesting.Backtest([], [], 0.9, "Not run.")
     analysis.save(tmp_path / "analysis.json")
     assert sd.load(tmp_path / "analysis.json").stress == profile

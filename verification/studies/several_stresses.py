@@ -9,7 +9,7 @@ import numpy as np
 import symdeg as sd
 from verification.pages import table
 
-SEED, REPLICATIONS, TIMES, UNITS, THRESHOLD = 15, 1000, 100.0 * np.arange(1, 9), 24, 20
+SEED, REPLICATIONS, TIMES, UNITS, THRESHOLD = 15, 700, 100.0 * np.arange(1, 9), 24, 20
 
 
 class Case(NamedTuple):

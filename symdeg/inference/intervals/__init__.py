@@ -14,6 +14,7 @@ from symdeg.inference.intervals.gradients import log_gradient
 from symdeg.inference.intervals.interval import Interval
 from symdeg.inference.intervals.methods import chosen, limits
 from symdeg.inference.intervals.targets import Functions, Summaries
+from symdeg.models.scales.profiles import STEADY, by_exposure
 from symdeg.numeric import Random
 from symdeg.numeric.seeds import generator_of
 from symdeg.passage.lifetime import Lifetime, numbers
@@ -87,7 +88,8 @@ def lifetime_interval(
     inside = (points > 0) & (points < (np.inf if quantity in ("cdf", "sf") else 1))
     low, high = estimate.copy(), estimate.copy()
     if inside.any():
-        target = Summaries(fit, life, quantity, points[inside], estimate[inside])
-        low[inside], high[inside] = limits(fit, target, level, method, side, rng, options)
+        life, warp = by_exposure(life) if quantity in ("ppf", "isf") else (life, STEADY)
+        target = Summaries(fit, life, quantity, points[inside], warp.exposure(estimate[inside])[0])
+        low[inside], high[inside] = map(warp.time, limits(fit, target, level, method, side, rng, options))
     low, high, estimate = (part if part.ndim else float(part) for part in (low, high, estimate))  # type: ignore[assignment]
     return Interval(low, high, estimate, method, level, side)

@@ -1,5 +1,6 @@
 """Stress that varies in time. A unit's exposure is the sum of its times, each multiplied by its factor."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -39,7 +40,7 @@ class StressProfile:
     >>> model = sd.Accelerated(sd.GammaProcess(0.05, 5), "arrhenius", reference=80, coefficient=0.5)
     >>> day = sd.StressProfile([(8, 80), (16, 25)], repeat=True)
     >>> round(model.lifetime(50, stress=day).median())
-    13703
+    13686
     """
 
     periods: tuple[tuple[float, Condition], ...]
@@ -172,6 +173,29 @@ class Schedule:
             life.guess = float(self.warp(values or life.values).time(np.array(life.guess)))
             life.notes += (f"The stress is {self.given}.",)
         return life
+
+
+def by_exposure(life: Lifetime) -> tuple[Lifetime, Warp]:
+    """The lifetime with its times as exposures at its own parameters, and the warp that does that.
+
+    A quantile under a profile moves by fits and starts with the parameters, quickly while it lies in a mild period and
+    slowly in a harsh one. As an exposure it moves smoothly, so an interval is found for that and then mapped back.
+    """
+    if not isinstance(life.route, Profiled):
+        return life, STEADY
+    other, warp = copy.copy(life), life.route.schedule.warp(life.values)
+    other.route, other.guess = _ByExposure(life.route, warp), life.route.guess
+    return other, warp
+
+
+class _ByExposure(Wrapper):
+    def __init__(self, inner: Route, warp: Warp) -> None:
+        super().__init__(inner)
+        self._warp = warp
+
+    def log(self, quantity: Quantity, at: Point) -> Estimate:
+        found = self.inner.log(quantity, {**at, "t": (times := self._warp.time(at["t"]))})
+        return Estimate(found.log - np.log(self._warp.exposure(times)[1]), found.error) if quantity == "pdf" else found
 
 
 class Profiled(Wrapper):
