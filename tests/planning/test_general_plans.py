@@ -87,6 +87,15 @@ def test_simulated_scores_agree_with_the_derived_information(model, kind):
     assert (np.diag(errors) < 0.04 * np.diag(derived)).all()
 
 
+def test_simulation_stands_in_for_a_quadrature_that_does_not_settle(monkeypatch):
+    model = sd.Mixture([sd.GammaProcess(3, 2), sd.GammaProcess(2, 2.5)], [0.3, 0.7])
+    setting = model.form, model.values, parameters(model.form)
+    derived = OfFormula(*setting)((), 2.0, 3)
+    monkeypatch.setattr("symdeg.models.information.integrated._DOUBT", 0.0)
+    batches = OfFormula(*setting)((), 2.0, 3)
+    assert len(batches) > 1 and np.diag(batches.mean(axis=0)) == close(np.diag(derived[0]), rel=0.05)
+
+
 def test_an_estimate_on_a_boundary_must_be_taken_as_known():
     paths = sd.Paths([1, 1, 2, 2, 3, 3], [1, 2] * 3, [1.2, 2, 0.8, 2, 1.1, 2], start=0)
     with held_warnings():

@@ -115,10 +115,9 @@ class General(Criterion):
     # One schedule
 
     def _information(self, source: Source, cells: Cells, inspections: int) -> Array:
-        conditions = map(self.stresses.condition, cells.stresses)
-        return np.array(
-            [source(c, f * self._step, inspections) for c, f in zip(conditions, cells.spacings, strict=True)]
-        )
+        """For each cell, the independent estimates of its matrix. An exact one stands for each of them."""
+        pairs = zip(map(self.stresses.condition, cells.stresses), cells.spacings * self._step, strict=True)
+        return np.array(np.broadcast_arrays(*(source(*pair, inspections) for pair in pairs)))
 
     def _cells(self, spacing: int) -> tuple[Cells, Array]:
         """And their stresses on the scales of the links."""

@@ -110,6 +110,11 @@ class OfFormula(Source):
     def _function(self) -> Compiled:
         return compiled(*self.derivation().expr)
 
+    @cached_property
+    def _simulated(self) -> Source:
+        """For a schedule at which the formula's quadrature doesn't settle."""
+        return Simulated(self.form, self.values, self.free, "state")
+
     def suits(self) -> bool:
         """Not if it holds an integral within an integral, or a quadrature for each step, which take minutes."""
         form = self.form
@@ -130,7 +135,9 @@ class OfFormula(Source):
         at = {**self.values, **dict(condition), count: float(inspections), "dt": interval}
         with held_warnings() as doubts:
             found = np.reshape(self._function(at), (1, len(self.free), -1))
-        return found * np.nan if doubts else found
+        if self.is_curve or (np.isfinite(found).all() and not doubts):
+            return found
+        return self._simulated(condition, interval, inspections)
 
 
 class OfOneReading(Source):
