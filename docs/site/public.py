@@ -14,9 +14,10 @@ RESULTS = [  # classes that calls return, and that users never name
     "symdeg.inference.intervals.interval.Interval",
     "symdeg.symbolic.formula.Formulas",
     "symdeg.planning.burnin.cutoffs.CutoffsPolicy",
+    "symdeg.planning.plans.allocated.AllocatedPlan",
     "symdeg.models.distribution.Law",
 ]
-INTERNAL = {"holding"}  # members without an underscore that only symdeg's own modules call
+INTERNAL = {"holding", "tested"}  # members without an underscore that only symdeg's own modules call
 
 
 def expand(name: str) -> list[str]:
@@ -45,6 +46,8 @@ def members(kind: type) -> Iterator[str]:
         owner = next(base for base in kind.__mro__ if name in vars(base))
         member = vars(owner)[name]
         hidden = (name.startswith("_") and name != "__call__") or name in INTERNAL
+        # The class's own docstring lists the attributes that only pass on an argument or a result.
+        hidden |= isinstance(member, property) and member.fget.__name__ == "<lambda>"
         ours = owner.__module__.startswith("symdeg") and owner not in elsewhere
         if ours and not hidden and (inspect.isroutine(member) or isinstance(member, property | cached_property)):
             yield name

@@ -26,7 +26,9 @@ def maintain(
     cost_corrective: Annotated[float, Option(help="Of replacing a failed unit, all told.")],
     cost_per_inspection: Annotated[float, Option(help="Of inspecting one unit once.")] = 0.0,
     cost_per_downtime: Annotated[float, Option(help="Of each unit of time until a failure is found.")] = 0.0,
-    threshold: Annotated[str | None, Option(help="The level of failure, a share of the start (80%), or a law.")] = None,
+    threshold: Annotated[
+        str | None, Option(help="The level of failure, a share of the start (80%), or a distribution.")
+    ] = None,
     rule: Annotated[str, Option(help="age, periodic or adaptive.")] = "periodic",
     failure_seen: Annotated[
         str | None, Option(help="immediately or inspection. The default is the first for age, and else the second.")

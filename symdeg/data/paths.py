@@ -148,10 +148,12 @@ class Paths:
 
     @property
     def time(self) -> np.ndarray:
+        """The time of each reading."""
         return self._readings.time
 
     @property
     def value(self) -> np.ndarray:
+        """The value of each reading, in the units of the file."""
         return self._readings.value
 
     @property
@@ -195,10 +197,12 @@ class Paths:
 
     @property
     def n_units(self) -> int:
+        """The number of units."""
         return len(self.units)
 
     @property
     def starts(self) -> np.ndarray:
+        """Each unit's starting level."""
         return self._origin.starts
 
     @property
@@ -208,10 +212,12 @@ class Paths:
 
     @property
     def direction(self) -> str:
+        """Whether the signal is "rising" or "falling"."""
         return "falling" if self._origin.falling else "rising"
 
     @property
     def transform(self) -> str | None:
+        """The transform of the signal: "log" or None."""
         return self._options.transform
 
     @cached_property
@@ -244,11 +250,23 @@ class Paths:
 
     @cached_property
     def steps(self) -> Steps:
+        """The increments of degradation, as the arrays `unit`, `begin`, `end`, `dt`, `dy`, `wear` and `stress`."""
         means, repeats = self._means
         return steps_of(means, self._origin, repeats=repeats)
 
     def index(self, label: object) -> int:
-        """The place of a unit in `units`. Its label may be given as text."""
+        """The position of a unit in `units`.
+
+        Parameters
+        ----------
+        label : object
+            The unit's label, which may also be given as text.
+
+        Returns
+        -------
+        int
+            The position, from 0.
+        """
         place = self._places.get(plain_label(label))
         if place is None:
             raise DataError(f"There is no unit {quoted(label)}. The units are {listed(self.units, self.n_units, 10)}.")
@@ -260,16 +278,54 @@ class Paths:
         return {str(label): place for label, place in places.items()} | places
 
     def distances(self, threshold: float | str) -> np.ndarray:
-        """Each unit's degradation to failure, for a level in the file's units or a share of the start such as "80%"."""
+        """The degradation that each unit needs to fail.
+
+        Parameters
+        ----------
+        threshold : float or str
+            The failure threshold: a level in the units of the data, or a percentage of the start such as "80%".
+
+        Returns
+        -------
+        ndarray
+            One number for each unit.
+        """
         return self._origin.wear(failure_levels(threshold, self.units, self._origin), self.starts)
 
     def to_level(self, wear: ArrayLike, start: ArrayLike) -> np.ndarray:
-        """The level, in the file's units, of a unit that began at `start` and has this much degradation."""
+        """Convert an amount of degradation to a level of the signal.
+
+        Parameters
+        ----------
+        wear : float or array_like
+            The degradation.
+        start : float or array_like
+            The level at which the unit began.
+
+        Returns
+        -------
+        ndarray
+            The level, in the units of the file.
+        """
         change = np.asarray(wear, dtype=float) * (-1 if self._origin.falling else 1)
         return np.multiply(start, np.exp(change)) if self._origin.log else np.add(start, change)
 
     def crossings(self, threshold: float | str) -> tuple[np.ndarray, np.ndarray]:
-        """For each unit, the interpolated time of its first crossing and True, or its last time and False."""
+        """The failure and censoring times that the readings show.
+
+        Parameters
+        ----------
+        threshold : float or str
+            The failure threshold: a level in the units of the data, or a percentage of the start such as "80%".
+
+        Returns
+        -------
+        times : ndarray
+            For each unit, the interpolated time at which it first crossed the threshold, or else the time of its last
+            reading. A unit of a destructive test has the time of its one reading.
+        failed : ndarray of bool
+            Whether it crossed.
+        """
         steps, distances = self.steps, self.distances(threshold)
         if self.destructive:  # it is known only that the unit had crossed by then
             past = steps.wear - distances * (1 - 1e-12)
@@ -277,7 +333,20 @@ class Paths:
         return first_crossings(steps, distances)
 
     def describe_steps(self, mask: ArrayLike, limit: int = 5) -> str:
-        """The units, times and file rows of the steps where `mask` is true."""
+        """Say where some increments are, for a message.
+
+        Parameters
+        ----------
+        mask : array_like of bool
+            True for each increment of `steps` that is wanted.
+        limit : int, default 5
+            The most increments to name.
+
+        Returns
+        -------
+        str
+            Their units, times and rows in the file.
+        """
         chosen, steps, rows = np.flatnonzero(mask), self.steps, self._means[0].rows
         entries = np.flatnonzero(step_ends(self._means[0], self._origin))
         places = [
@@ -291,7 +360,18 @@ class Paths:
         return "; ".join(places)
 
     def select(self, labels: Iterable[object]) -> "Paths":
-        """These units, in this order. A label given again makes another unit, named like "3#2"."""
+        """A copy with only some of the units.
+
+        Parameters
+        ----------
+        labels : list
+            The units, in the order wanted. A label that is given again makes another unit, named like "3#2".
+
+        Returns
+        -------
+        Paths
+            The readings of those units.
+        """
         labels = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
         places = np.array([self.index(label) for label in labels], dtype=np.intp)
         if not len(places):
@@ -312,7 +392,20 @@ class Paths:
         return assemble(parts, resolution=self.resolution)
 
     def rescale(self, time: float = 1, value: float = 1) -> "Paths":
-        """The same readings in other units: times multiplied by `time`, and levels by `value`."""
+        """The same readings in other units.
+
+        Parameters
+        ----------
+        time : float, default 1
+            The factor by which to multiply the times.
+        value : float, default 1
+            The factor by which to multiply the levels.
+
+        Returns
+        -------
+        Paths
+            The rescaled copy.
+        """
         names, notes, options = dict(self._names), list(self._notes), self._options
         for role, factor in ("time", time), ("value", value):
             if not (isinstance(factor, int | float | np.number) and 0 < factor < np.inf):
@@ -334,7 +427,18 @@ class Paths:
         return assemble(parts, resolution=self.resolution and float(self.resolution * value))
 
     def replace(self, **options: Any) -> "Paths":
-        """A copy with other arguments of `Paths`. A new column has one entry for each reading, in their order here."""
+        """A copy with some arguments changed.
+
+        Parameters
+        ----------
+        **options
+            Any arguments of `Paths`. A new column has one entry for each reading, in their order here.
+
+        Returns
+        -------
+        Paths
+            The copy.
+        """
         columns = {role: options.pop(role) for role in _COLUMNS if role in options}
         if unknown := options.keys() - vars(self._options).keys():
             raise DataError(f"Paths has no option {quoted(min(unknown))}. It has {', '.join(vars(self._options))}.")
@@ -345,9 +449,13 @@ class Paths:
         return assemble(checked_parts(readings, Options.checked(**vars(self._options) | options), names, self._notes))
 
     def to_frame(self) -> "pd.DataFrame":
-        """The readings in long form, in columns named unit, time, value and stress.
+        """The readings as a table, with a row for each reading.
 
-        Several stresses keep their own names, and censored readings add a column with ">" or "<".
+        Returns
+        -------
+        DataFrame
+            The columns `unit`, `time`, `value` and, if there is one, `stress`. Several stresses keep their own names,
+            and censored readings add a column with ">" or "<".
         """
         import pandas as pd
 
@@ -362,11 +470,29 @@ class Paths:
         return {own.name: own.shown(column) for own, column in pairs}
 
     def to_dict(self) -> Record:
-        """Everything, in types that JSON holds exactly."""
+        """The readings and all their options, in types that JSON holds exactly.
+
+        Returns
+        -------
+        dict
+            The record, which `from_dict` turns back into `Paths`.
+        """
         return to_record(tuple(vars(self)[name] for name in _PARTS), self.resolution)
 
     @staticmethod
     def from_dict(record: Mapping[str, object]) -> "Paths":
+        """Rebuild readings from their record.
+
+        Parameters
+        ----------
+        record : dict
+            The result of `to_dict`.
+
+        Returns
+        -------
+        Paths
+            The readings.
+        """
         parts, resolution = from_record(record)
         return assemble(parts, resolution=resolution)
 

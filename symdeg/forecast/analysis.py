@@ -52,14 +52,43 @@ def analyze(
     method: str = "ml",
     **options: Any,
 ) -> "Analysis":
-    """Fit the plausible models, and pool them by how well each forecasts later readings from earlier ones.
+    """Estimate the lifetime from degradation data, with no need to choose a model.
 
-    `threshold` is the level of failure in the data's units, a share of the start such as "80%", or a distribution of
-    levels. An accelerated test needs a `link`, as in `fit`, and for a lifetime the `stress` in use. The data choose
-    whether stress speeds up time or scales the amount of degradation, unless `effect` is "time" or "amount".
-    `failures` is a table of lives to the threshold, as in `fit`. `progress` is called with the name of each stage.
+    It fits the plausible models, and pools them by how well each forecasts later readings from earlier ones.
 
-    With `method="bayes"` one `model` answers in place of the pool, and the other `options` are those of `fit`.
+    Parameters
+    ----------
+    paths : Paths
+        The readings, from `read`.
+    threshold : float, str or distribution
+        The failure threshold: a level in the units of the data, a percentage of the start such as "80%", or a
+        distribution of levels from `symdeg.laws`.
+    link : str or dict, optional
+        For an accelerated test, how stress speeds up degradation, as in `fit`.
+    stress : float, dict or StressProfile, optional
+        The stress in use, which the lifetime of an accelerated test needs.
+    effect : {"time", "amount"} or dict, optional
+        Whether stress speeds up time or multiplies the degradation. By default the data choose.
+    failures : DataFrame, dict or file, optional
+        Failure and censoring times, as in `fit`.
+    progress : callable, optional
+        A function that is called with the name of each stage.
+    method : {"ml", "bayes"}, default "ml"
+        With "bayes", the Bayesian fit of one model answers in place of the pool.
+    **options
+        For "bayes", the `model` and the options of `fit`.
+
+    Returns
+    -------
+    Analysis
+        The pool, with its `lifetime`, its `backtest`, and forecasts of remaining useful life.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> analysis = sd.analyze(sd.datasets.laser(), threshold=10)
+    >>> round(float(analysis.lifetime.ppf(0.1)), -2)  # the B10 life, in hours
+    3800.0
     """
     if method != "ml" or options:  # what it gives has the same members
         return cast(Analysis, bayesian_analysis(paths, threshold, stress, method, link=link, effect=effect, **options))
@@ -91,7 +120,15 @@ def analyze(
 
 
 class Analysis(Picklable):
-    """A pool of models fitted to `paths`. Get one from `symdeg.analyze` or `symdeg.load`."""
+    """A pool of models that were fitted to degradation data. Get one from `analyze` or `load`.
+
+    Attributes
+    ----------
+    paths : Paths
+        The readings.
+    threshold : float, str or distribution
+        The failure threshold.
+    """
 
     def __init__(
         self,
@@ -121,12 +158,12 @@ class Analysis(Picklable):
 
     @property
     def fits(self) -> dict[str, Fit]:
-        """Each model's fit by name, the heaviest first. The estimates are drawn a little towards a straight line."""
+        """Each model's fit by name, in order of weight. The estimates are drawn a little towards a straight line."""
         return {member.fit.name: member.fit for member in self.pool.members}
 
     @property
     def models(self) -> "pd.DataFrame":
-        """A row for each model, the heaviest first: its `weight`, its forecast `score` less the best, and its `b10`."""
+        """A row for each model, in order of `weight`, with its forecast `score` minus the best, and its `b10` life."""
         import pandas as pd
 
         table = pd.DataFrame(model_rows(self))
@@ -197,7 +234,7 @@ class Analysis(Picklable):
 
     @cached_property
     def findings(self) -> list[Finding]:
-        """The checks of the heaviest model."""
+        """The goodness-of-fit checks of the model with the most weight."""
         with held_warnings():
             return diagnostics.findings(self.pool.members[0].fit, self.threshold)
 
@@ -217,8 +254,26 @@ class Analysis(Picklable):
     def remaining_life(
         self, unit: object = None, *, readings: object = None, stress: Use | None = None
     ) -> PooledRemainingLife:
-        """The time left after its last reading, for a `unit` of the data or for new `readings`: Paths of one unit, or a
-        pair (times, values). In an accelerated test `stress` is the stress from now on; left out, the last one goes on.
+        """The remaining useful life (RUL) of one unit, counted from its last reading.
+
+        Parameters
+        ----------
+        unit : label, optional
+            A unit of the analysed data.
+        readings : tuple or Paths, optional
+            In place of `unit`, the readings of a new unit: a pair (times, values), or `Paths` of one unit.
+        stress : float, dict or StressProfile, optional
+            In an accelerated test, the stress from now on. By default the unit's last stress continues.
+
+        Returns
+        -------
+        Lifetime
+            The distribution of the time left, with `prediction_interval`.
+
+        Raises
+        ------
+        DataError
+            If the unit is already past the threshold.
         """
         paths = one_unit(self.paths, unit, readings)
         use = self._schedule(stress)
@@ -247,12 +302,29 @@ class Analysis(Picklable):
         workers: int | None = None,
         **reading: object,
     ) -> "pd.DataFrame":
-        """The remaining useful life of units in service, most urgent first.
+        """Forecast the remaining useful life (RUL) of each unit in service.
 
-        `units` are Paths, a table or a file, and `reading` are options of `symdeg.read`. The table is by unit, and has
-        its `age`, the `low`, `median` and `high` time left from then, `p_fail` within the `horizon`, and a `flag` for
-        one that has "failed", is "unlike any seen" or "may never fail". Chunks of units go to that many joblib
-        `workers`.
+        Parameters
+        ----------
+        units : Paths, DataFrame or file
+            The readings of the units so far.
+        level : float, default 0.9
+            The level of the prediction intervals.
+        horizon : float, optional
+            A length of time. With it, each unit gets its probability of failing within that time.
+        stress : float, dict or StressProfile, optional
+            In an accelerated test, the stress from now on. By default each unit's last stress continues.
+        workers : int, optional
+            The number of processes that share the units, or -1 for all cores.
+        **reading
+            The options of `symdeg.read`, for a table or a file.
+
+        Returns
+        -------
+        DataFrame
+            A row for each unit, with the most urgent first. It has the unit's `age`, the `low`, `median` and `high`
+            time left from then, `p_fail` within the horizon, and a `flag` for a unit that has "failed", is
+            "unlike any seen" or "may never fail".
         """
         low, high = tails_of(level)
         if horizon is not None:
@@ -292,7 +364,13 @@ class Analysis(Picklable):
         return found
 
     def save(self, file: str | os.PathLike[str]) -> None:
-        """Write the whole analysis, with its data and its backtest, as JSON for `symdeg.load`."""
+        """Write the whole analysis, with its data and its backtest, as JSON for `load`.
+
+        Parameters
+        ----------
+        file : str or path
+            The file to write. It is either written whole or left untouched.
+        """
         records.save(records.Saved(self.pool, self.threshold, self.stress, self.tested), file)
 
     def __repr__(self) -> str:

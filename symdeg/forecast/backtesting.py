@@ -86,7 +86,7 @@ def backtest(
     Examples
     --------
     >>> import symdeg as sd
-    >>> table = sd.backtest(sd.datasets.laser(), 10, model="gamma")
+    >>> table = sd.backtest(sd.datasets.laser(), threshold=10)
     >>> print(table.attrs["summary"])
     With the test cut at time ...
     """

@@ -57,21 +57,48 @@ def fit(
     threshold: DataThreshold | None = None,
     **options: Any,
 ) -> Fit:
-    """Fit a named model, or any process: its symbols are estimated, and its numbers and those in `fixed` are held.
+    """Fit a degradation model to the readings.
 
-    `method` is "ml" for maximum likelihood, "moments", or "gmm" for transform matching, which needs no likelihood and
-    takes the options `grid` and `weights`. "bayes" draws from the posterior. Its options are `prior`, a distribution
-    for each parameter by name, and `rng`, `draws`, `chains`, `warmup` and `target_accept`.
+    Parameters
+    ----------
+    paths : Paths or Statistics
+        The readings, from `read`.
+    model : str or Process
+        The name of a model, such as "gamma", "ig-mixture" or "wiener-random-noise+power", or any process. A process's
+        symbols are estimated, and its numbers are held fixed.
+    method : {"ml", "bayes", "gmm", "moments"}, default "ml"
+        Maximum likelihood, sampling from the posterior, the generalised method of moments on the Laplace transform
+        (which needs no likelihood), or the method of moments.
+    fixed : dict, optional
+        Values at which to hold some parameters, by name.
+    link : str or dict, optional
+        For an accelerated test, one of the links that `Accelerated` lists, such as "arrhenius", or a dictionary with
+        one for each stress. The other parameters are then those at the lowest tested stresses.
+    effect : {"time", "amount"} or dict, optional
+        Whether stress speeds up time, which is the default, or multiplies the degradation.
+    rounded : bool, optional
+        Whether to treat the readings as rounded to the gauge's resolution. By default they are if two readings in a row
+        are equal under a model that always rises.
+    failures : DataFrame, dict or file, optional
+        Failure and censoring times, which join the same likelihood. The columns are `time` and `failed`, and optionally
+        `after`, `unit`, `mode` and the stresses.
+    threshold : float or str, optional
+        The failure threshold to which the `failures` refer.
+    **options
+        For "bayes": `prior`, with a distribution for each parameter by name, and `rng`, `draws`, `chains`, `warmup` and
+        `target_accept`. For "gmm": `grid` and `weights`.
 
-    `link` is for an accelerated test: one that `Accelerated` lists, or a dictionary with one for each stress. The
-    other parameters are then those at the lowest tested stresses. Stress speeds up time, unless `effect` is "amount",
-    by which it multiplies the degradation.
+    Returns
+    -------
+    Fit
+        The estimates, with methods for the lifetime, confidence intervals and checks of the fit.
 
-    `rounded` says whether to treat the readings as rounded to the gauge's resolution. Left out,
-    they are if the model degrades at every step and yet a step is flat.
-
-    `failures` is a data frame or a file of lives to the `threshold`, with the columns time and failed, and perhaps
-    after, unit, mode and the stresses. They join the same likelihood.
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> fit = sd.fit(sd.datasets.laser(), "gamma")
+    >>> print(f"{fit.params['shape']:.4f} {fit.params['rate']:.2f}")
+    0.0288 14.11
     """
     if threshold is not None and failures is None:
         raise ModelError("A fit takes threshold= only with failures=. Give the threshold to fit.lifetime.")

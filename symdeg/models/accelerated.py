@@ -28,15 +28,15 @@ Conditions = ArrayLike | Mapping[str, ArrayLike]
 class Accelerated(Process):
     """A process that holds at the `reference` stress, and degrades faster at a higher one.
 
-    | link | factor | the coefficient is named |
-    | --- | --- | --- |
-    | "arrhenius" | exp(c (1/T_reference - 1/T) / k) | activation_energy, in eV |
-    | "eyring" | the same, times T / T_reference | activation_energy, in eV |
-    | "power" | (stress / reference)**c | stress_exponent |
-    | "peck" | the same, for a relative humidity | humidity_exponent |
-    | "exponential" | exp(c (stress - reference)) | stress_coefficient |
-    | "category" | exp(c), with a c for each category but the reference | as supplier_B |
-    | text, as "1 + a*stress**2" | its value over that at the reference | as in the text |
+    The link gives the acceleration factor, with a coefficient c:
+
+    - "arrhenius": exp(c (1/T_reference - 1/T) / k), where c is `activation_energy`, in eV.
+    - "eyring": the same, times T / T_reference.
+    - "power": (stress / reference)**c, where c is `stress_exponent`.
+    - "peck": the same for a relative humidity, where c is `humidity_exponent`.
+    - "exponential": exp(c (stress - reference)), where c is `stress_coefficient`.
+    - "category": exp(c), with a c such as `supplier_B` for each category but the reference.
+    - Text, such as `"1 + a*stress**2"`: its value over that at the reference, with the parameters that it names.
 
     Parameters
     ----------
@@ -103,30 +103,100 @@ class Accelerated(Process):
         self._state(replace(model, acceleration=acceleration), binder)
 
     def at(self, stress: Condition) -> Process:
-        """The process under that constant stress."""
+        """The process under a constant stress.
+
+        Parameters
+        ----------
+        stress : float, str or dict
+            The stress, or each of several by its name.
+
+        Returns
+        -------
+        Process
+            The model at that stress.
+        """
         return at_condition(self, acceleration_of(self).condition(stress, values=self.values))
 
     def acceleration_factor(self, stress: Conditions, use: Condition | None = None) -> Array:
-        """How many times faster the degradation is at a stress than at the `use` stress, or else at the reference."""
+        """How many times faster the degradation is at one stress than at another.
+
+        Parameters
+        ----------
+        stress : float, array_like or dict
+            The stresses of interest. Give several kinds of stress by their names.
+        use : float or dict, optional
+            The stress to compare with. By default it is the reference.
+
+        Returns
+        -------
+        float or ndarray
+            The acceleration factors.
+        """
         return acceleration_factor(self, stress, use)
 
     def lifetime(
         self, threshold: ThresholdInput, method: str = "auto", *, stress: Use | None = None, **options: Any
     ) -> Lifetime:
-        """The lifetime under a constant stress, or under a `StressProfile`."""
+        """The lifetime distribution under the stress in use.
+
+        Parameters
+        ----------
+        threshold : float or distribution
+            The degradation at which a unit fails, or its distribution from `symdeg.laws`.
+        method : str, default "auto"
+            The numerical method, as in `Process.lifetime`.
+        stress : float, dict or StressProfile
+            The stress in use, which is constant or follows a profile.
+        **options
+            `samples` and `rng`, if the method is simulation.
+
+        Returns
+        -------
+        Lifetime
+            The lifetime distribution.
+        """
         if stress is None:
             raise ModelError("The lifetime depends on the stress. Give the stress in use, as stress= (--use-stress).")
         schedule = schedule_of(self, stress)
         return schedule.applied(at_condition(self, schedule.first).lifetime(threshold, method, **options))
 
     def mean_crossing(self, threshold: float) -> float:
+        """Refuse, since the mean path depends on the stress. Use `at(stress).mean_crossing(threshold)`.
+
+        Parameters
+        ----------
+        threshold : float
+            Ignored.
+
+        Raises
+        ------
+        ModelError
+            Always.
+        """
         raise ModelError("The mean path depends on the stress. Use .at(stress).mean_crossing(threshold).")
 
     def simulate(
         self, times: ArrayLike, units: int = 1, rng: Random = None, *, stress: Conditions | None = None
     ) -> Paths:
-        """`stress` is one number, one for each unit, or a table with a column for each step and one row, or one for
-        each unit. Several stresses are a dictionary of those.
+        """Simulate an accelerated degradation test.
+
+        Parameters
+        ----------
+        times : array_like
+            The times of the readings, in increasing order.
+        units : int, default 1
+            The number of units.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator of the random numbers.
+        stress : float, array_like or dict, optional
+            One stress for all units, or one for each unit. For a step-stress test, give a table with a column for each
+            increment, and either one row or a row for each unit. Several kinds of stress are a dictionary of those. By
+            default it is the reference.
+
+        Returns
+        -------
+        Paths
+            The simulated readings.
         """
         if self.form.measurement.reads_once:
             return specimens(self, times, units, generator_of(rng), stress=stress)

@@ -33,7 +33,7 @@ class SuddenFailures(Process):
     --------
     >>> import symdeg as sd
     >>> model = sd.SuddenFailures(sd.GammaProcess(2, 2), "proportional", hazard_slope=0.01)
-    >>> round(model.lifetime(10).ppf(0.1), 2)
+    >>> round(float(model.lifetime(10).ppf(0.1)), 2)
     4.56
     """
 

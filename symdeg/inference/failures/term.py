@@ -114,8 +114,8 @@ class FailureTimes:
         if form.acceleration is not None:
             if "convolution" in form.methods:
                 raise NotAvailableError(
-                    "A frailty model's lifetime depends on the inspection step, which a stress changes. Fit failure "
-                    "times under stress with a -random model."
+                    "A frailty model's lifetime depends on the inspection interval, which a stress changes. Fit "
+                    "failure times under stress with a -random model."
                 )
             if rows.stress is None or np.isnan(rows.stress).any():
                 raise DataError(

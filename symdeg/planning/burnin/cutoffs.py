@@ -119,6 +119,7 @@ class CutoffsPolicy(Policy):
 
     @property
     def cutoffs(self) -> Mapping[float, float]:
+        """The cutoff on the degradation at each inspection that has one, by time."""
         return dict(zip(self._times.tolist(), self._levels.tolist(), strict=True))
 
     @property

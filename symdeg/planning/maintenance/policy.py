@@ -82,34 +82,42 @@ class MaintenancePolicy(Decision):
 
     @property
     def fit(self) -> Fit | None:
+        """The fit that the policy was chosen for, if there was one."""
         return self.problem.subject.fit
 
     @property
     def threshold(self) -> Any:
+        """The failure threshold."""
         return self.problem.subject.threshold
 
     @property
     def max_age(self) -> float:
+        """The age from which a unit is replaced at its next inspection, whatever its level."""
         return self.problem.subject.max_age
 
     @property
     def failure_seen(self) -> str:
+        """Whether a failure is seen "immediately", or only at an "inspection"."""
         return "inspection" if self.problem.terms.hidden else "immediately"
 
     @property
     def inspects(self) -> bool:
+        """Whether the policy makes any inspections."""
         return self.rule != "age" and self.plan.first < math.inf
 
     @property
     def age(self) -> float | None:
+        """The age at which to replace, for the rule "age"."""
         return self.plan.first if self.rule == "age" else None
 
     @property
     def interval(self) -> float | None:
+        """The time between inspections, or until the first for the rule "adaptive"."""
         return None if self.rule == "age" else self.plan.first
 
     @property
     def limit(self) -> float | None:
+        """The control limit: the reading at which to replace."""
         if self.rule == "age":
             return None
         plan, subject = self.plan, self.problem.subject

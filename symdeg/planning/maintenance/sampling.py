@@ -32,8 +32,8 @@ class _Units:
         form, values = process.form, required_values(process, "A policy that reads the units")
         if "single-increment" in form.methods:
             raise NotAvailableError(
-                "A frailty model holds only for the inspection step that it was fitted to. Fit a -random model, or use "
-                "rule='age'."
+                "A frailty model holds only for the inspection interval that it was fitted to. Fit a -random model, or "
+                "use rule='age'."
             )
         self._subject, self._form, self._values, self._rng, self.size = subject, form, values, rng, size
         self._walk, self._born = form.walk(values, size, rng), None

@@ -181,7 +181,7 @@ class General(Criterion):
         if self._life.method == "matched":
             notes.append("The lifetime is simulated, so the quantile's gradient is that of method='matched'.")
         if self.only_spacing is not None:
-            notes.append(f"The spacing is held at {spacing * self._step:g}, as near as can be to the model's step.")
+            notes.append(f"The spacing is held at {spacing * self._step:g}, as near as can be to the model's own.")
         if spacing * inspections > 0.8 * self._readable:
             notes.append("The test can't last much longer: the degradation of 1% of the units would become infinite.")
         if not self.destructive and inspections == self.most_inspections:

@@ -39,9 +39,22 @@ _SHOWN = 5
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Plan(Decision):
-    """The best test for a budget, with the inputs that it was chosen for. Get one from `plan_test`.
+    """The best test plan for a budget. Get one from `plan_test`, whose arguments it keeps as attributes.
 
-    `spacing` counts steps. `variance` is that of the estimated `quantile`, in the model's unit of time, squared.
+    Attributes
+    ----------
+    units : int
+        The number of units to test.
+    spacing : int
+        The time between inspections, as a multiple of `step`.
+    inspections : int
+        The number of inspections after the start.
+    cost : float
+        The cost of the test.
+    quantile : float
+        The quantile of the lifetime that the test estimates, under the pilot values.
+    variance : float
+        The large-sample variance of its estimate, in the model's unit of time, squared.
     """
 
     _cost_names = ("cost_per_step", "cost_per_reading", "cost_per_unit")
@@ -69,6 +82,7 @@ class Plan(Decision):
 
     @property
     def standard_error(self) -> float:
+        """The standard error of the estimated quantile."""
         return math.sqrt(self.variance)
 
     @property
@@ -83,6 +97,7 @@ class Plan(Decision):
 
     @property
     def duration(self) -> float:
+        """The length of the test."""
         return self.step * self.spacing * self.inspections
 
     @property
@@ -135,8 +150,16 @@ class Plan(Decision):
     def runners_up(self, count: int = 10) -> "pd.DataFrame":
         """The best plans, this one first, among those with no money left for another unit or inspection.
 
-        `excess` is the share by which a plan's variance is higher, and `tie` marks those as good as the best. A tie for
-        the last place is shown whole.
+        Parameters
+        ----------
+        count : int, default 10
+            The number of plans. A tie for the last place is shown whole.
+
+        Returns
+        -------
+        DataFrame
+            A row for each plan. `excess` is the fraction by which its variance is higher, and `tie` marks those that
+            are as good as the best.
         """
         import pandas as pd
 
@@ -150,7 +173,18 @@ class Plan(Decision):
         return table.assign(excess=excess.where(excess > TIE, 0.0), tie=excess <= TIE)
 
     def variance_of(self, units: int, spacing: int, inspections: int) -> float:
-        """The variance of any plan, whatever it costs."""
+        """The variance that any plan would give, whatever it costs.
+
+        Parameters
+        ----------
+        units, spacing, inspections : int
+            The plan, as in the attributes of those names.
+
+        Returns
+        -------
+        float
+            The variance of the estimated quantile.
+        """
         variance = self._question.criterion.of_plan(*_counts(units, spacing, inspections))
         return self._identified(variance, units, inspections)
 
@@ -168,25 +202,71 @@ class Plan(Decision):
         return variance
 
     def cost_of(self, units: int, spacing: int, inspections: int) -> float:
+        """The cost of any plan, at the same prices.
+
+        Parameters
+        ----------
+        units, spacing, inspections : int
+            The plan, as in the attributes of those names.
+
+        Returns
+        -------
+        float
+            The cost.
+        """
         return self._costs.exact(*_counts(units, spacing, inspections))
 
     def with_budget(self, budget: float) -> "Plan":
-        """The best plan for another budget."""
+        """The best plan for another budget.
+
+        Parameters
+        ----------
+        budget : float
+            The new budget.
+
+        Returns
+        -------
+        Plan
+            The new plan.
+        """
         budget = amount(budget, "budget")
         return replace(self, budget=budget, **best_design(self._question.criterion, self._costs, budget)._asdict())
 
     def budget_for(
         self, *, variance: float | None = None, standard_error: float | None = None, relative_error: float | None = None
     ) -> float:
-        """The smallest budget that buys a variance, or a standard error: as a time, or as a share of the quantile."""
+        """The smallest budget that buys a precision. Give one of the three arguments.
+
+        Parameters
+        ----------
+        variance : float, optional
+            The wanted variance of the estimated quantile.
+        standard_error : float, optional
+            Its wanted standard error, as a time.
+        relative_error : float, optional
+            Its wanted standard error, as a fraction of the quantile.
+
+        Returns
+        -------
+        float
+            The budget.
+        """
         given = {"variance": variance, "standard_error": standard_error, "relative_error": relative_error}
         wanted = wanted_variance(self.quantile, **given)
         return cheapest_design(self._question.criterion, self._costs, self.budget, wanted).cost
 
     def by_budget(self, budgets: ArrayLike | None = None) -> "pd.DataFrame":
-        """The best plan at each budget that buys one.
+        """The best plan at each of several budgets.
 
-        By default there are 25, from half of this one to twice it, or 5 if each search takes long.
+        Parameters
+        ----------
+        budgets : array_like, optional
+            The budgets. By default there are 25, from half of this one to twice it, or 5 if each search takes long.
+
+        Returns
+        -------
+        DataFrame
+            A row for each budget that buys a plan.
         """
         import pandas as pd
 
@@ -201,11 +281,20 @@ class Plan(Decision):
     def sensitivity(
         self, change: float = 0.2, models: Mapping[str, Process | Fit | EmpiricalProcess] | None = None
     ) -> "pd.DataFrame":
-        """What is lost by running this plan if the pilot values are off.
+        """What is lost by running this plan if the pilot values are wrong.
 
-        The truth is taken to have one parameter at a time lower or higher by the share `change`, or else to be each
-        of the named `models` or fits. A row has the true quantile, this plan's variance, the plan that would have been
-        best and its variance, and `loss`, the share by which this plan's variance is higher.
+        Parameters
+        ----------
+        change : float, default 0.2
+            The fraction by which each parameter in turn is taken to be lower and higher.
+        models : dict, optional
+            In place of those changes, models or fits by name, each of which is taken as the truth.
+
+        Returns
+        -------
+        DataFrame
+            A row for each case, with the true quantile, this plan's variance, the plan that would have been best and
+            its variance, and `loss`, the fraction by which this plan's variance is higher.
         """
         import pandas as pd
 
