@@ -15,7 +15,7 @@ LEVELS_OFF = Path(__file__).parents[1] / "inference" / "files" / "levels_off.csv
 
 def test_a_saved_fit_that_is_far_from_the_answer_warns(run, tmp_path, monkeypatch):
     monkeypatch.setattr(comparison, "CANDIDATES", ("gamma-random+power",))
-    question = "--threshold", 0.5, "--link", "arrhenius", "--use-stress", 50
+    question = "--threshold", 0.5, "--link", "arrhenius", "--use-stress", 50, "--effect", "time"
     text = " ".join(run("analyze", LEVELS_OFF, *question, "--save", tmp_path / "fit.json").split())
     assert "Warning: The saved fit disagrees with the answer. The single model gamma-random+power gives" in text
     assert text.count("outside the pool's interval") == 2

@@ -64,7 +64,7 @@ def test_heat_that_slows_what_it_speeds_is_contradicted():
 def test_the_first_sentence_says_when_every_model_is_contradicted(monkeypatch):
     only(monkeypatch, "gamma-random+power", "wiener+power")
     document = lifetime_document(
-        analyze(Question(LEVELS_OFF, 0.5, link="arrhenius", use_stress=50, interval="wald")), "a test"
+        analyze(Question(LEVELS_OFF, 0.5, link="arrhenius", use_stress=50, interval="wald", effect="time")), "a test"
     )
     record = json.loads(json.dumps(plain(document.record), allow_nan=False))
     assert document.answer[0].startswith("The data contradict every model")
