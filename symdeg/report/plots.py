@@ -385,6 +385,7 @@ def link(
     if not chosen:
         raise ModelError(f"There is no stress {stress!r:.60} in this fit. It has {', '.join(acceleration.names)}.")
     (symbol, own), rates = chosen[0], fit.stress_rates() if rates is None else rates
+    _require_table(rates, "fitted", "the table of fit.stress_rates")
     ax = _axes(ax, own.name, f"{'rate' if own.effect == 'time' else 'amount'}, over that at the reference")
 
     def factor(levels: Array) -> Array:

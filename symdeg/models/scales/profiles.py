@@ -50,6 +50,8 @@ class StressProfile:
         pairs = list(periods) if isinstance(periods, Iterable) else []
         if not pairs or not all(isinstance(pair, tuple | list | np.ndarray) and len(pair) == 2 for pair in pairs):
             raise ModelError("A stress profile is a list of pairs (duration, stress), such as [(8, 60), (16, 25)].")
+        if not isinstance(repeat, bool | np.bool_):
+            raise ModelError(f"repeat is {repeat!r:.40}. Give True or False.")
         if len(pairs) > MOST_PERIODS:
             raise ModelError(f"The profile has {len(pairs)} periods, and the limit is {MOST_PERIODS}. Join some.")
         for place, (duration, _) in enumerate(pairs, start=1):
