@@ -328,7 +328,8 @@ class MaintenancePolicy(Decision):
             )
             search = Search(subject.lives, problem.terms.uninspected(problem.terms.hidden), limits)
         else:
-            times, limits = np.geomspace(usual / 3, max(1.3 * median, 1.5 * usual), 48), limits_of(subject, 24)[1:-1]
+            times, limits = np.geomspace(usual / 3, max(1.3 * median, 1.5 * usual), 48), limits_of(subject, 24)
+            limits = limits[(limits >= subject.start) & (limits <= subject.end + 0.1 * (subject.end - subject.start))]
             search = problem.searcher(float(times[0]), limits)
         costs = [np.divide(*search.totals(float(time), limits)[:2]) for time in times]
         problem.release()

@@ -21,7 +21,7 @@ def regrets(problem: Problem, rule: Rule, aged: bool, draws: int, rng: np.random
     """A row for each draw of the true model: the rule's cost, its chance of failure, and how much more it costs than
     the best rule of its kind near it. `aged` says that the rule stands for a fixed age."""
     usual, terms = problem.subject, problem.terms.uninspected(problem.terms.hidden) if aged else problem.terms
-    limits = np.array([-np.inf]) if aged else limits_of(usual, 20)
+    limits = np.array([-np.inf]) if aged else limits_of(usual, 14)
     known = problem.quadrature(rule.first, limits, SCANNED / 4) if isinstance(rule, Periodic) else None
     rows = []
     for subject in usual.plausible(draws, rng):
@@ -49,8 +49,8 @@ def _regret(
 
 def _periodic(route: Quadrature | Sample, rule: Periodic, terms: Terms, limits: Array) -> Periodic:
     search = Search(route, terms, limits)
-    point = min(search.at(rule.interval * stretch) for stretch in np.exp(np.linspace(-0.6, 0.6, 7)))
-    point = search.descend(point, point.interval / 1.15, point.interval * 1.15, 0.02, 0)
+    point = min(search.at(rule.interval * stretch) for stretch in np.exp(np.linspace(-0.5, 0.5, 5)))
+    point = search.descend(point, point.interval / 1.15, point.interval * 1.15, 0.04, 0)
     return rule if point.excess else Periodic(point.interval, point.limit)
 
 

@@ -15,7 +15,7 @@ from symdeg.models.process import Process
 from symdeg.numeric import Array, Index, Numbers
 from symdeg.passage.simulation import crosses
 from symdeg.planning.maintenance.rules import Adaptive, Rule
-from symdeg.planning.maintenance.subject import Subject
+from symdeg.planning.maintenance.subject import Subject, from_path
 from symdeg.planning.maintenance.terms import Performance, Terms, performance
 from symdeg.symbolic.compiling import compiled
 
@@ -77,7 +77,7 @@ class _Units:
             return failed | (self._rng.exponential(size=index.size) < (early + late) * (end - begin) / 2)
 
     def _signal(self, gone: Array) -> Array:
-        return compiled(self._form.scale.from_path()).one({**self._values, "x": gone})
+        return compiled(from_path(self._form.scale)).one({**self._values, "x": gone})
 
     def levels(self, index: Index, read: bool = True) -> Array:
         gone = self._distances[index] - self.left[index]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from symdeg.models.accelerated import at_stress
 from symdeg.models.form import is_number, required_values
 from symdeg.models.hazard import refuse_sudden
 from symdeg.models.process import Process, process_of
+from symdeg.models.scales.level import LevelScale
 from symdeg.models.threshold import Threshold, ThresholdInput
 from symdeg.numeric import Array
 from symdeg.passage.lifetime import Lifetime
@@ -27,6 +28,17 @@ from symdeg.planning.maintenance.lives import Lives
 from symdeg.symbols import t, x
 
 _SIMULATED_LIVES = 100_000
+
+
+@lru_cache(maxsize=64)
+def from_path(scale: LevelScale) -> sp.Expr:
+    """SymPy takes longer to build it than a step of a simulation lasts."""
+    return scale.from_path()
+
+
+@lru_cache(maxsize=64)
+def _start_of(scale: LevelScale) -> sp.Expr:
+    return from_path(scale).xreplace({x: sp.S.Zero})
 
 
 class Member(NamedTuple):
@@ -144,7 +156,7 @@ class Subject:
     @cached_property
     def thresholds(self) -> Threshold:
         process = self.members[0].process
-        return Threshold(self.distance, process.values, process.form.scale.from_path().xreplace({x: sp.S.Zero}))
+        return Threshold(self.distance, process.values, _start_of(process.form.scale))
 
     @property
     def start(self) -> float:

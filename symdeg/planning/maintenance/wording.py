@@ -77,7 +77,8 @@ def notes(policy: Any) -> tuple[str, ...]:
         found.append("The interval is the shortest that was tried. Watching the units all the time may be cheaper.")
     if policy.p_fail > policy.max_p_fail:
         found.append(f"The chance of failure in a cycle is above the cap of {policy.max_p_fail:g}.")
-    if subject.max_age < math.inf and (lasting := subject.lives.survival(subject.max_age)) > 1e-9:
+    lasting = subject.lives.survival(subject.max_age) if subject.max_age < (policy.age or math.inf) else 0.0
+    if lasting and lasting * subject.max_age > 1e-4 * policy.mean_cycle:
         found.append(
             f"A unit is retired at the age of {_time(policy, subject.max_age)}, whatever it reads. A share "
             f"{lasting:.2g} of the units would last that long."
