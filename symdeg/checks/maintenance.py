@@ -66,7 +66,7 @@ def cost_reference(stated: Maintained) -> Reference:
     process, deadline = stated.models[0][1], time.thread_time() + _SECONDS
     form = process.form
     plain = all(has_increments(group.path) and len(group.population.effects) < 2 for group in form.groups)
-    plain &= form.measurement.is_exact and getattr(form, "hazard", None) is None and stated.start_times is None
+    plain &= form.measurement.is_exact and form.hazard is None and stated.start_times is None
     if plain and stated.limit is not None and len(stated.models) == 1 and not isinstance(stated.threshold, Law | tuple):
         last = math.nan
         try:
@@ -163,7 +163,7 @@ class _Steps:
 def _bill(stated: Maintained, steps: _Steps, negligible: float) -> NDArray:
     look, early, late, idle = stated.costs
     cost, length, interval = 0.0, 0.0, stated.first
-    most = math.ceil(min(stated.max_age / interval * (1 - 1e-12), 1e6))
+    most = math.floor(min(stated.max_age / interval + 1e-9, 1e6))
     for k, (begun, down) in enumerate(islice(steps, most)):
         steps.work.tick()
         begin, failed = k * interval, down[-1]
@@ -203,7 +203,7 @@ def _cycles(stated: Maintained, process: Process, size: int, rng: np.random.Gene
     form, values, (look, early, late, idle) = process.form, process.values, stated.costs
     if "single-increment" in form.methods:
         raise Undecided("a frailty model can't be followed in short steps")
-    signal, hazard = partial(evaluated, form.scale.from_path()), getattr(form, "hazard", None)
+    signal, hazard = partial(evaluated, form.scale.from_path()), form.hazard
     known = rng.integers(1 if stated.start_times is None else stated.start_times.size, size=size)
     born = np.zeros(size) if stated.start_times is None else stated.start_times[known]
     if stated.start_times is not None and isinstance(stated.threshold, tuple):
@@ -236,7 +236,7 @@ def _cycles(stated: Maintained, process: Process, size: int, rng: np.random.Gene
         now, broken = ages + waits, np.isfinite(failure)
         read = signal({**values, "x": nominal[index] - left[index] + bias + noise * rng.standard_normal(index.size)})
         waits = stated.waits(now, stated.level(read, thresholds[index]))
-        over = broken | (waits == 0) | (now >= stated.max_age * (1 - 1e-12))
+        over = broken | (waits == 0)
         if not stated.hidden:
             now = np.minimum(now, failure)
         spent = look * (stated.hidden | ~broken) + late * broken + early * (over & ~broken)

@@ -109,7 +109,7 @@ def test_a_cap_binds_and_costs_more():
     for rule in ("age", "periodic"):
         found = policy(rule=rule, max_p_fail=0.001)
         assert 0.000999 < found.p_fail <= 0.001 and found.cost_rate > best(rule).cost_rate
-    with pytest.raises(sd.ModelError, match="the least is about"):
+    with pytest.raises(sd.ModelError, match="the least that was found"):
         policy(interval=10, max_p_fail=0.001)
 
 
@@ -189,6 +189,19 @@ def test_plain_words_when_doing_less_is_best():
     alone = policy(cost_per_downtime=0.5)
     assert (alone.interval, alone.cost_rate) == (math.inf, close(0.5, rel=1e-12))
     assert "Never inspect and never replace" in repr(alone)
+
+
+def test_no_unit_outlives_its_max_age():
+    steady = sd.GammaProcess(5, 10)  # it lasts about 30
+    assert policy(steady, interval=2, limit=14, max_age=9).mean_cycle == close(8, rel=1e-6)
+    assert policy(steady, max_age=9).mean_cycle == close(9, rel=1e-5)
+
+
+def test_sudden_failures_count():
+    model = sd.SuddenFailures(GAMMA, "linear", hazard_rate=0.01, hazard_slope=0.005)
+    once = policy(model, interval=6, limit=0, cost_per_inspection=0, samples=40_000)
+    by_lifetime = policy(model, rule="age", age=6, failure_seen="inspection")
+    assert abs(once.cost_rate - by_lifetime.cost_rate) < 4 * once.error < 0.05 * once.cost_rate
 
 
 def test_units_that_never_fail_are_retired():

@@ -77,7 +77,7 @@ def maintain(
     interval, limit, age
         Give these to price a policy. With only one of `interval` and `limit`, the other is chosen.
     max_age
-        An age at which every unit is retired. If some units all but never fail, the default is 10 median lives.
+        An age by which every unit is retired. If some units all but never fail, the default is 10 median lives.
     stress
         The stress in use, for a model of an accelerated test.
     samples, rng
@@ -118,6 +118,8 @@ def maintain(
     times = {"interval": interval, "age": age, "max_age": max_age}
     interval, age, max_age = (_time(value, name, unit) for name, value in times.items())
     subject = subject if max_age is None else subject.retired_at(max_age)
+    if interval is not None and subject.max_age < interval < math.inf:
+        raise ModelError(f"Units are retired by the age of {subject.max_age:g}. Give a shorter interval, or max_age.")
     problem = Problem(subject, terms, int(samples), int(generator_of(rng).integers(2**62)))
     if rule == "age":
         age = age or problem.best_age(terms.hidden)

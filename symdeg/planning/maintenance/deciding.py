@@ -41,7 +41,7 @@ def decisions(subject: Subject, rule: Rule, inspects: bool, source: Any, reading
     with np.errstate(all="ignore"):
         levels = subject.level(subject.start + fleet.wear[last], subject.start + distances)
         waits = (
-            rule.waits(ages, subject.start + (levels - subject.start) * nudge)
+            rule.waits(ages, subject.start + (levels - subject.start) * nudge, subject.max_age)
             if inspects
             else np.maximum(min(rule.first, subject.max_age) - ages, 0)
         )

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -57,7 +57,7 @@ class MaintenancePolicy(Decision):
         The time between inspections, and the reading at which to replace. For "adaptive" they are those of the first
         inspection, and `schedule` has the rest. The interval is infinite if never inspecting is best.
     max_age : float
-        A unit is replaced at the first inspection from this age on, whatever its level.
+        No unit gets older: it is replaced at its last inspection up to this age, whatever it reads.
     """
 
     rule: str
@@ -150,7 +150,7 @@ class MaintenancePolicy(Decision):
         subject, plan = self.problem.subject, self.plan
         levels = subject.start + (subject.end - subject.start) * np.arange(1, 10) / 10
         ages = plan.first + subject.lives.quantile(0.5) * np.array([0, 0.25, 0.5, 1])
-        waits = plan.waits(*np.meshgrid(ages, levels))
+        waits = plan.waits(ages + 0 * levels[:, None], levels[:, None], subject.max_age)
         return pd.DataFrame(waits, pd.Index(subject.reading(levels), name="reading"), pd.Index(ages, name="age"))
 
     @cached_property
@@ -251,7 +251,7 @@ class MaintenancePolicy(Decision):
             subject.level,
             subject.data.start_times if starts_late(subject.data) else None,
             plan.first,
-            plan.waits,
+            partial(plan.waits, max_age=subject.max_age),
             plan.limit if isinstance(plan, Periodic) else None,
             subject.max_age,
             (terms.cost_per_inspection, terms.cost_preventive, terms.cost_corrective, terms.cost_per_downtime),
@@ -328,7 +328,10 @@ class MaintenancePolicy(Decision):
             )
             search = Search(subject.lives, problem.terms.uninspected(problem.terms.hidden), limits)
         else:
-            times, limits = np.geomspace(usual / 3, max(1.3 * median, 1.5 * usual), 48), limits_of(subject, 24)
+            times, limits = (
+                np.geomspace(usual / 3, min(max(1.3 * median, 1.5 * usual), subject.max_age), 48),
+                limits_of(subject, 24),
+            )
             limits = limits[(limits >= subject.start) & (limits <= subject.end + 0.1 * (subject.end - subject.start))]
             search = problem.searcher(float(times[0]), limits)
         costs = [np.divide(*search.totals(float(time), limits)[:2]) for time in times]

@@ -19,7 +19,7 @@ from symdeg.models.paths.levy import LevyPath
 from symdeg.models.population import Population, spread_of
 from symdeg.numeric import Array, Numbers
 from symdeg.planning.maintenance import panels
-from symdeg.planning.maintenance.rules import Adaptive, Periodic, Rule
+from symdeg.planning.maintenance.rules import SLACK, Adaptive, Periodic, Rule
 from symdeg.planning.maintenance.subject import Subject
 from symdeg.planning.maintenance.terms import Performance, Terms, performance
 from symdeg.symbolic.compiling import Point, compiled, take
@@ -123,7 +123,7 @@ class _Units:
         at, weights = self.cases(order)
         zeros, found = np.zeros(weights.size), np.zeros((rates.size, 3, limits.size))
         found[:, 1:] = (self.step(at, zeros, zeros + interval, zeros, weights, rates, order) @ weights)[..., None]
-        last = math.ceil(min(max_age / interval * (1 - 1e-12), 1e9)) - 1  # the last inspection that a unit may outlive
+        last = int(min(max_age / interval * SLACK, 1e9)) - 1  # the last inspection that a unit may outlive
         reach = limits > (-np.inf if self.falls else 0)
         if last < 1 or not reach.any():
             return found

@@ -29,26 +29,29 @@ def regrets(problem: Problem, rule: Rule, aged: bool, draws: int, rng: np.random
             if known is None:
                 raise OutOfReachError
             route = Quadrature(subject, known.order)
-            cost, failures, regret = _regret(route, route, rule, terms, limits)
+            cost, failures, regret = _regret(route, route, rule, terms, limits, usual.max_age)
             rows.append((cost, failures, max(regret, 0.0)))
         except OutOfReachError:  # on one sample the best of many rules looks better than it is, so a second judges it
             finder, judge = (Sample(subject, _UNITS, rng, _FINENESS, usual) for _ in range(2))
-            rows.append(_regret(finder, judge, rule, terms, limits))
+            rows.append(_regret(finder, judge, rule, terms, limits, usual.max_age))
     return np.array(rows)
 
 
 def _regret(
-    finder: Quadrature | Sample, judge: Quadrature | Sample, rule: Rule, terms: Terms, limits: Array
+    finder: Quadrature | Sample, judge: Quadrature | Sample, rule: Rule, terms: Terms, limits: Array, max_age: float
 ) -> tuple[float, float, float]:
     """The other rule may fail as often as the cap allows, or as this one does."""
     cost, length, failures = judge.totals(rule, terms)[:3]
     terms = replace(terms, max_p_fail=max(terms.max_p_fail, float(failures)))
-    best = _periodic(finder, rule, terms, limits) if isinstance(rule, Periodic) else _adaptive(finder, rule, terms)
+    best = (
+        _periodic(Search(finder, terms, limits, max_age), rule)
+        if isinstance(rule, Periodic)
+        else _adaptive(finder, rule, terms)
+    )
     return cost / length, failures, cost / length - np.divide(*judge.totals(best, terms)[:2])
 
 
-def _periodic(route: Quadrature | Sample, rule: Periodic, terms: Terms, limits: Array) -> Periodic:
-    search = Search(route, terms, limits)
+def _periodic(search: Search, rule: Periodic) -> Periodic:
     point = min(search.at(rule.interval * stretch) for stretch in np.exp(np.linspace(-0.5, 0.5, 5)))
     point = search.descend(point, point.interval / 1.15, point.interval * 1.15, 0.04, 0)
     return rule if point.excess else Periodic(point.interval, point.limit)

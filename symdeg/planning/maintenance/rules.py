@@ -6,6 +6,8 @@ import numpy as np
 
 from symdeg.numeric import Array
 
+SLACK = 1 + 1e-12
+"""Three intervals of 0.1 are within an age of 0.3."""
 _EARLY = 0.1  # of a typical life: so much of a typical history is added to each unit's, to steady its first readings
 _LONGEST = 3.0  # typical lives: no unit is taken to have more left
 
@@ -21,9 +23,9 @@ class Periodic:
     def first(self) -> float:
         return self.interval
 
-    def waits(self, ages: Array, levels: Array) -> Array:
-        """The time to the next inspection, or 0 to replace."""
-        return np.where(levels >= self.limit, 0.0, self.interval)
+    def waits(self, ages: Array, levels: Array, max_age: float = np.inf) -> Array:
+        """The time to the next inspection, or 0 to replace. No unit gets older than `max_age`."""
+        return np.where((levels >= self.limit) | (ages + self.interval > max_age * SLACK), 0.0, self.interval)
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,10 @@ class Adaptive:
         pace = ((typical + early) / (ages + early)) ** self.trust
         return np.minimum((self.life - typical) / pace, _LONGEST * self.life)
 
-    def waits(self, ages: Array, levels: Array) -> Array:
+    def waits(self, ages: Array, levels: Array, max_age: float = np.inf) -> Array:
         spare = self.time_left(ages, levels) - self.margin
-        return np.where(spare > 0, self.shortest + self.share * spare, 0.0)
+        waits = np.minimum(self.shortest + self.share * spare, max_age - ages)
+        return np.where((spare > 0) & (ages * SLACK < max_age), waits, 0.0)
 
     def stretched(self, waits: float, margin: float) -> "Adaptive":
         """With its waits and its margin multiplied by those factors."""

@@ -14,7 +14,7 @@ from symdeg.models.measurement import NormalError
 from symdeg.models.process import Process
 from symdeg.numeric import Array, Index, Numbers
 from symdeg.passage.simulation import crosses
-from symdeg.planning.maintenance.rules import Adaptive, Rule
+from symdeg.planning.maintenance.rules import SLACK, Adaptive, Rule
 from symdeg.planning.maintenance.subject import Subject, from_path
 from symdeg.planning.maintenance.terms import Performance, Terms, performance
 from symdeg.symbolic.compiling import compiled
@@ -45,7 +45,7 @@ class _Units:
         self._distances = np.broadcast_to(form.distance(self._ends, values), size)
         self.left = np.array(form.distances(self._ends, values, rng), dtype=float)
         """On the path's scale."""
-        gauge, self._hazard = form.measurement, getattr(form, "hazard", None)
+        gauge, self._hazard = form.measurement, form.hazard
         self._gauge = replace(gauge, start_sd=0 * gauge.start_sd) if isinstance(gauge, NormalError) else gauge
 
     def pieces(self, duration: float) -> int:
@@ -125,7 +125,7 @@ def _cycles(units: _Units, rule: Rule, terms: Terms, max_age: float, rng: np.ran
             worth_down += failed * waits / parts * (np.exp(-rate * then) if rate else 1.0)
             now = then
         failed |= units.advance(now, ends, index)
-        following = np.where(failed | (ends >= max_age * (1 - 1e-12)), 0.0, rule.waits(ends, units.levels(index)))
+        following = np.where(failed, 0.0, rule.waits(ends, units.levels(index), max_age))
         worth = np.exp(-rate * ends) if rate else 1.0
         span = np.exp(-rate * ages) * -np.expm1(-rate * waits) / rate if rate else waits
         inspected = np.ones(index.size) if terms.hidden else ~failed
@@ -219,7 +219,7 @@ class Sample:
                 row += math.exp(-rate * k * interval) * np.array(
                     [*counts, np.bincount(lowest[failed], own, limits.size)]
                 )
-            if (k := k + 1) * interval >= self._max_age * (1 - 1e-12):
+            if ((k := k + 1) + 1) * interval > self._max_age * SLACK:
                 break
             index = index[~failed]
             lowest = np.maximum(lowest[~failed], np.searchsorted(limits, self._levels(k * interval, index), "right"))
@@ -235,8 +235,8 @@ class Sample:
         while index.size:
             (failed, own), down = self._ends(ages, waits, index, terms.rates[:1]), np.zeros(index.size)
             down[failed], ends = own[0], ages + waits
-            following = rule.waits(ends, self._levels(ends, index))
-            going = (following > 0) & ~failed & (ends < self._max_age)
+            following = rule.waits(ends, self._levels(ends, index), self._max_age)
+            going = (following > 0) & ~failed
             now, then = (np.exp(-terms.discount_rate * a) if terms.discount_rate else 1.0 for a in (ages, ends))
             cost, length = terms.cycle(waits, now, then * going, now * failed, now * down)
             found += cost.sum(), length.sum(), failed.sum()

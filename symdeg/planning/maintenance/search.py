@@ -60,8 +60,8 @@ def excess(failures: Array, terms: Terms, size: float) -> Array:
 
 
 class Search:
-    def __init__(self, route: Route, terms: Terms, limits: Array) -> None:
-        self.route, self.terms, self.limits = route, terms, limits
+    def __init__(self, route: Route, terms: Terms, limits: Array, max_age: float = math.inf) -> None:
+        self.route, self.terms, self.limits, self.max_age = route, terms, limits, max_age
 
     def totals(self, interval: float, limits: Array) -> Array:
         return self.terms.periodic(interval, self.route.sums(interval, limits, self.terms.rates))[:3]
@@ -75,7 +75,7 @@ class Search:
 
     def at(self, interval: float, zooms: int = 0) -> Point:
         """The best limit for that interval."""
-        limits, found = self.limits, list[Point]()
+        interval, limits, found = min(interval, self.max_age), self.limits, list[Point]()
         for zoom in range(zooms + 1):
             totals = self.totals(interval, limits)
             k, point = self._best(interval, limits, totals)
@@ -146,9 +146,9 @@ class Search:
         """Among the limits within that reach of the point's."""
         finite = self.limits[np.isfinite(self.limits)]
         if math.isinf(point.limit) or finite.size < 2:
-            return Search(self.route, self.terms, np.array([point.limit]))
+            return Search(self.route, self.terms, np.array([point.limit]), self.max_age)
         window = np.linspace(max(point.limit - reach, finite[0]), min(point.limit + reach, finite[-1]), 17)
-        return Search(self.route, self.terms, window)
+        return Search(self.route, self.terms, window, self.max_age)
 
 
 def _merit(point: Point) -> tuple[float, float]:

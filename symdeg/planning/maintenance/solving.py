@@ -88,12 +88,13 @@ class Problem:
 
     # Searches
 
-    def _allowed(self, point: Point) -> Point:
+    def _allowed(self, point: Point, fixed: bool = False) -> Point:
+        """`fixed` says that the user gave the interval or the limit."""
         if point.excess:
+            cap, cure = self.terms.max_p_fail, ", or leave the interval and the limit free" if fixed else ""
             raise ModelError(
-                f"No such policy keeps the chance of failure in a cycle within {self.terms.max_p_fail:g}: the least is "
-                f"about {self.terms.max_p_fail * math.exp(point.excess):.2g}. Raise max_p_fail, or leave the interval "
-                "and the limit free."
+                f"No such policy keeps the chance of failure in a cycle within {cap:g}: the least that was found is "
+                f"about {cap * math.exp(point.excess):.2g}. Raise max_p_fail{cure}."
             )
         return point
 
@@ -125,7 +126,9 @@ class Problem:
         return None
 
     def searcher(self, interval: float, limits: Array) -> Search:
-        return Search(self.quadrature(interval, limits, SCANNED) or self.sample, self.terms, limits)
+        return Search(
+            self.quadrature(interval, limits, SCANNED) or self.sample, self.terms, limits, self.subject.max_age
+        )
 
     def best_periodic(self, interval: float | None = None, limit: float | None = None) -> Periodic:
         """Over whichever of the two is not given."""
@@ -138,7 +141,7 @@ class Problem:
         try:
             found = best(search)
         except OutOfReachError:
-            found = best(search := Search(self.sample, self.terms, limits))
+            found = best(search := Search(self.sample, self.terms, limits, self.subject.max_age))
         with suppress(OutOfReachError):
             for reach in (0.01,) if math.isinf(search.route.size) else (0.12, 0.01):
                 near = search.around(found, reach * (self.subject.end - self.subject.start))
@@ -149,7 +152,7 @@ class Problem:
                 precision = 1e-6 if route.work < SCANNED and reach < 0.1 else reach / 30
                 closer = near.descend(found, low, high, precision, 0) if interval is None else near.at(interval)
                 found = found if closer.excess else closer
-        return Periodic(self._allowed(found).interval, found.limit)
+        return Periodic(self._allowed(found, interval is not None or limit is not None).interval, found.limit)
 
     def _typical_path(self) -> tuple[tuple[float, ...], tuple[float, ...], bool]:
         """And whether a unit's age can tell anything that its level doesn't."""
@@ -171,6 +174,7 @@ class Problem:
 
         def rule(place: Array) -> Adaptive:
             first, shortest = life * np.clip(np.exp(place[[0, 2]]), 1 / MOST_INSPECTIONS, 10)
+            first = min(first, self.subject.max_age)
             margin, share = life * np.clip(place[1] / 4, 0, 0.999), np.clip(place[3] / 2, 0, 2)
             trust = np.clip(place[4], -1, 2) if ageing else 0
             return Adaptive(float(first), float(margin), float(shortest), float(share), float(trust), levels, ages)

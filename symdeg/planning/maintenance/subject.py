@@ -181,7 +181,7 @@ class Subject:
 
     @property
     def fails_suddenly(self) -> bool:
-        return any(getattr(own.process.form, "hazard", None) is not None for own in self.members)
+        return any(own.process.form.hazard is not None for own in self.members)
 
     @property
     def dips(self) -> bool:

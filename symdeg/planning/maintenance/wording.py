@@ -80,7 +80,7 @@ def notes(policy: Any) -> tuple[str, ...]:
     lasting = subject.lives.survival(subject.max_age) if subject.max_age < (policy.age or math.inf) else 0.0
     if lasting and lasting * subject.max_age > 1e-4 * policy.mean_cycle:
         found.append(
-            f"A unit is retired at the age of {_time(policy, subject.max_age)}, whatever it reads. A share "
+            f"A unit is retired by the age of {_time(policy, subject.max_age)}, whatever it reads. A share "
             f"{lasting:.2g} of the units would last that long."
         )
     if subject.fit is not None and subject.stress is not None:
