@@ -139,12 +139,6 @@ def test_it_prints_as_text_that_builds_it_and_pickles():
             lambda: sd.fit(PATHS, "gamma-noise+linear-hazard", threshold=4, failures={"time": [1], "failed": [1]}),
             "error",
         ),
-        (
-            lambda: sd.maintain(
-                LINEAR, 10, cost_per_inspection=1, cost_preventive=2, cost_corrective=9, cost_per_downtime=1
-            ),
-            "sudden",
-        ),
     ],
 )
 def test_what_makes_no_sense_is_refused(call, cause):

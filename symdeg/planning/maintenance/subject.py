@@ -18,7 +18,6 @@ from symdeg.inference.result import Fit
 from symdeg.inference.thresholds import wear_threshold
 from symdeg.models.accelerated import at_stress
 from symdeg.models.form import is_number, required_values
-from symdeg.models.hazard import refuse_sudden
 from symdeg.models.process import Process, process_of
 from symdeg.models.scales.level import LevelScale
 from symdeg.models.threshold import Threshold, ThresholdInput
@@ -80,7 +79,6 @@ class Subject:
         if threshold is None:
             raise ModelError("The level at which a unit fails is missing. Give threshold= (--threshold).")
         _, process, fit, _ = members[0]
-        refuse_sudden(process.form.hazard, "A maintenance policy")
         required_values(process, "A maintenance policy", process.form.gauge_parameters())
         if process.form.measurement.reads_once and inspected:
             raise NotAvailableError(

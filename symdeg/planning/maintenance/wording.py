@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from symdeg.digits import rounded
 from symdeg.models.accelerated import schedule_of
 from symdeg.planning.documents import fit_warnings
 from symdeg.planning.maintenance.rules import Adaptive
@@ -78,7 +79,7 @@ def notes(policy: Any) -> tuple[str, ...]:
     if policy.p_fail > policy.max_p_fail:
         found.append(f"The chance of failure in a cycle is above the cap of {policy.max_p_fail:g}.")
     lasting = subject.lives.survival(subject.max_age) if subject.max_age < (policy.age or math.inf) else 0.0
-    if lasting and lasting * subject.max_age > 1e-4 * policy.mean_cycle:
+    if lasting and lasting * subject.max_age > 1e-3 * policy.mean_cycle:
         found.append(
             f"A unit is retired by the age of {_time(policy, subject.max_age)}, whatever it reads. A share "
             f"{lasting:.2g} of the units would last that long."
@@ -93,10 +94,11 @@ def notes(policy: Any) -> tuple[str, ...]:
 
 def cost_words(policy: Any) -> str:
     unit = time_unit(policy.problem.subject.paths).strip().removesuffix("s") or "unit of time"
+    cost = f"{rounded(policy.cost_rate, max(policy.error, 1e-6 * policy.cost_rate))} per {unit}, "
     if policy.method == "simulation":
-        cost = f"{number(policy.cost_rate, 4)} per {unit}, by simulation with a standard error of {policy.error:.2g}"
+        cost += f"by simulation with a standard error of {policy.error:.2g}"
     else:
-        cost = f"{number(policy.cost_rate, 8)} per {unit}, with an error of about {policy.error:.0e}"
+        cost += f"with an error of about {policy.error:.0e}"
     if policy.discount_rate:
         return f"All future costs are worth {number(policy.present_value)} today, as much as a steady {cost}."
     return f"In the long run that costs {cost}."
