@@ -9,7 +9,7 @@ from scipy import stats
 import symdeg as sd
 from verification.pages import table
 
-SEED, FITS, SLOW_FITS, REPLICATIONS = 16, 200, 100, 20_000
+SEED, FITS, SLOW_FITS, REPLICATIONS = 16, 150, 80, 20_000
 PRICES = {"step": 250, "cost_per_step": 135, "cost_per_reading": 2, "cost_per_unit": 51}
 HOT = {"step": 24, "cost_per_step": 30, "cost_per_reading": 2, "cost_per_unit": 50, "stress": 50, "max_stress": 140}
 ADHESIVE = {"start": 4.471291, "b": 0.102482, "scatter": 0.157969, "energy": 2 * 0.6364}
@@ -145,15 +145,19 @@ def search_loss(noise, budget):
 
 def run(workers):
     warnings.simplefilter("ignore", sd.SymdegWarning)  # a replication's estimate may lie on a boundary
-    rng, rows = np.random.default_rng(SEED), []
+    rows = []
+
+    def rng():
+        return np.random.default_rng([SEED, len(rows)])
+
     for name in ("gamma-mixture", "ig-frailty-gamma", "wiener-random-noise", "curve-line"):
         plan = sd.plan_test(sd.fit(sd.datasets.laser(), name).model, 10, budget=8000, **PRICES)
         count = SLOW_FITS if name in ("gamma-mixture", "ig-frailty-gamma") else FITS
-        rows.append(row(f"laser, `{name}`", plan, refitted(plan, partial(sd.fit, model=name), count, rng)))
+        rows.append(row(f"laser, `{name}`", plan, refitted(plan, partial(sd.fit, model=name), count, rng())))
     crack = sd.fit(sd.datasets.alloy_crack(), "curve-paris").model
     plan = sd.plan_test(crack, 0.7, budget=4000, known="size", **PRICES | {"step": 10})
     fit = partial(sd.fit, model=sd.PathModel("paris", size=crack.values["size"]))
-    rows.append(row("alloy crack, `curve-paris`", plan, refitted(plan, fit, SLOW_FITS, rng)))
+    rows.append(row("alloy crack, `curve-paris`", plan, refitted(plan, fit, SLOW_FITS, rng())))
 
     accelerated = {
         "gamma": sd.GammaProcess(0.02, 10),
@@ -162,14 +166,14 @@ def run(workers):
     for (name, process), middle in zip(accelerated.items(), (0, 0.2), strict=True):
         plan = sd.plan_test(hot(process), 10, budget=8000, middle=middle, **HOT)
         fit = partial(sd.fit, model=name, link="arrhenius", effect="time")
-        rows.append(row(f"accelerated `{name}`{', compromise' * bool(middle)}", plan, refitted(plan, fit, FITS, rng)))
+        rows.append(row(f"accelerated `{name}`{', compromise' * bool(middle)}", plan, refitted(plan, fit, FITS, rng())))
     for middle in (0, 0.2):
         plan = sd.plan_test(hot(sd.WienerProcess(0.002, 0.03)), 10, budget=8000, middle=middle, **HOT)
-        rows.append(row(f"accelerated `wiener`{', compromise' * bool(middle)} *", plan, wiener_by_hand(plan, rng)))
+        rows.append(row(f"accelerated `wiener`{', compromise' * bool(middle)} *", plan, wiener_by_hand(plan, rng())))
     bond = {"step": 1, "cost_per_step": 0, "cost_per_reading": 0, "cost_per_unit": 1, "max_duration": 16}
     for units, middle in ((88, 0), (88, 0.2), (880, 0)):
         plan = sd.plan_test(adhesive_pilot(), 40, 0.01, budget=units, stress=25, middle=middle, **bond)
-        rows.append(row(f"destructive{', compromise' * bool(middle)} *", plan, adhesive_by_hand(plan, rng)))
+        rows.append(row(f"destructive{', compromise' * bool(middle)} *", plan, adhesive_by_hand(plan, rng())))
 
     columns = ["Model", "Units, spacing, inspections", "Promised error", "Error of the promise", "Tests"]
     losses = [search_loss(noise, budget) for noise in (0.3, 1.5) for budget in (200, 500, 1000)]

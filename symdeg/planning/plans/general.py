@@ -77,6 +77,7 @@ class General(Criterion):
         self.stresses = stresses(self._search.exact)
         self.fewest_readings = len(free) + 1
         self.fewest_units = self.fewest_readings if destructive else fewest_units(form, free)
+        self._fewest_inspections = 2 if form.units_differ() and not destructive else 1
         if self.stresses.middle:
             self.fewest_units = max(self.fewest_units, 3)
         self.most_inspections = 1 if destructive else min(self._search.most_inspections, self._final.most_inspections)
@@ -111,6 +112,10 @@ class General(Criterion):
     def simulated(self) -> tuple[bool, bool]:
         """Whether the plans are compared by simulation, and whether the variance of the chosen one is simulated."""
         return not self._search.exact, not self._final.exact
+
+    def allows(self, units: Array, inspections: Array) -> NDArray[np.bool_]:
+        """With one reading each, only the shape of a distribution tells how units differ, which takes a huge sample."""
+        return super().allows(units, inspections) & (inspections >= self._fewest_inspections)
 
     # One schedule
 
