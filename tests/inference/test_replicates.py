@@ -70,3 +70,8 @@ def test_the_gradient_and_the_simulation_agree_with_the_likelihood(name):
 def test_a_model_without_measurement_error_is_refused():
     with pytest.raises(sd.DataError, match="Replicate readings differ"):
         sd.fit(DATA, "wiener")
+
+
+def test_an_error_too_small_to_filter_gives_no_false_likelihood():
+    with pytest.warns(sd.FitWarning, match="known only to"):
+        assert np.isnan(sd.fit(sd.datasets.laser(), sd.GammaProcess(0.03, 14, noise=1e-18)).loglik)

@@ -16,6 +16,7 @@ from symdeg.symbolic.compiling import Point, compiled, take, with_gradient
 from symdeg.symbols import dt, x
 
 _BLOCK = 1000  # steps that are filtered together
+_FINEST = 1e-12  # the least measurement error, relative to the readings
 _OUTLIER_WORK = 2e8  # multiplications in one pass over a block
 Ending = Callable[[slice, Array, Array], Array]
 """For some units, from their last levels and those levels' weights: a factor of the likelihood at each level."""
@@ -67,7 +68,8 @@ class Filtered(Evaluator):
     def __call__(self, values: Point, ending: Ending | None = None) -> Array:
         """The gradient is the posterior mean of that of the joint log density of increments and errors."""
         at, slopes = self.at_steps(values)
-        if not (np.isfinite(at[reading.name]).all() and 0 < compiled(self._error.scale).one(at) < np.inf):
+        # An error that the readings' own rounding would hide can't be followed on the filter's lattice.
+        if not _FINEST * np.abs(at[reading.name]).max() < compiled(self._error.scale).one(at) < np.inf:
             return np.full((1 + len(self.settings.free), self.steps.offsets.size - 1), np.nan)
         error = self._error.log_density(reading - LEVEL)
         of_step = tuple(symbol for symbol in self.differentiated([self._density]) if symbol != x)
