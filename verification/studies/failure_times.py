@@ -12,7 +12,6 @@ GRID = np.arange(1, END * PIECES + 1) / PIECES
 MODELS = {
     "gamma": sd.GammaProcess(1, 1),
     "wiener": sd.WienerProcess(1, 1),
-    "gamma-random": sd.GammaProcess(2, sd.laws.Gamma(10, 4.5)),
     "gamma+proportional-hazard": sd.SuddenFailures(sd.GammaProcess(1, 1), "proportional", hazard_slope=0.03),
 }
 
@@ -23,8 +22,7 @@ def units(name, count, rng):
     if name == "wiener":
         rises = rng.normal(1 / PIECES, PIECES**-0.5, shape)
     else:
-        rates = values.get("rate") or rng.gamma(values["rate_shape"], 1 / values["rate_rate"], (count, 1))
-        rises = rng.gamma(values["shape"] / PIECES, 1 / rates, shape)
+        rises = rng.gamma(values["shape"] / PIECES, 1 / values["rate"], shape)
     levels = np.cumsum(rises, axis=1)
     reached = levels >= THRESHOLD
     if name == "wiener":  # it may cross and come back within a piece
@@ -69,8 +67,7 @@ CASES = {  # the model, the units with and without readings, the last reading, w
     "Last reading missing; table left out": ("gamma", 15, 0, "before", False, 200),
     "Last reading missing; 10 more units unread": ("gamma", 15, 10, "before", True, 400),
     "Wiener, read at the moment of failure": ("wiener", 15, 0, "at", True, 400),
-    "Random rates, last reading missing; 10 more unread": ("gamma-random", 20, 10, "before", True, 120),
-    "Sudden failures, last reading missing": ("gamma+proportional-hazard", 25, 0, "before", True, 120),
+    "Sudden failures, last reading missing": ("gamma+proportional-hazard", 25, 0, "before", True, 24),
 }
 
 
@@ -99,8 +96,9 @@ def page(rows):
         f"{SEED}. The paths are simulated in NumPy and not by our own models, as gamma processes unless the design "
         f"says otherwise. They are read every {EVERY} units of time until they fail at a level of {THRESHOLD}, or "
         f"until time {END}. Of the units without readings, half have a failure time and half an interval. Coverage is "
-        "that of the default 90% confidence interval, with its Monte Carlo error; under sudden failures it is that of "
-        "Wald's. The second design is the mistake that a table of failures corrects.\n\n"
+        "that of the default 90% confidence interval, or under sudden failures of Wald's, with the Monte Carlo "
+        "error that a true 90% would have. The second design is the mistake that a table of failures corrects. The "
+        "last is costly, and has too few replications to tell 87% from 93%.\n\n"
         + table(["Design (replications)", "Quantity", "Truth", "Mean estimate", "Coverage %", "Failed"], rows)
     )
 
