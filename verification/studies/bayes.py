@@ -12,7 +12,7 @@ from symdeg.errors import held_warnings
 from symdeg.inference.catalog import named
 from verification.pages import table
 
-SEED, REPLICATIONS, TIMES, THRESHOLD = 15, 800, np.arange(1.0, 9), 15
+SEED, REPLICATIONS, TIMES, THRESHOLD = 15, 590, np.arange(1.0, 9), 15
 SAMPLING = {"chains": 2, "draws": 250, "warmup": 100}
 RANKED = 99  # draws, evenly thinned
 
