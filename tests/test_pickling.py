@@ -41,3 +41,8 @@ def test_a_copy_shares_its_parts_and_a_deep_copy_does_not():
     shallow, deep = copy.copy(life), copy.deepcopy(life)
     assert shallow.model is life.model and deep.model is not life.model
     assert shallow.cdf(12) == deep.cdf(12) == life.cdf(12)
+
+
+def test_a_remaining_life_whose_posterior_has_no_family():
+    life = sd.fit(sd.datasets.laser(), "rate-gamma").remaining_life(3, 10)
+    assert pickle.loads(pickle.dumps(life)).cdf(2000) == life.cdf(2000) > 0

@@ -59,9 +59,16 @@ def named(prior: LawForm, prefix: str, slots: sp.Matrix) -> tuple[LawForm, dict[
     return prior.family(*symbols), dict(zip(symbols, slots, strict=True))
 
 
+class _Posterior(LawFamily):
+    """It has no name to be found by, so it is pickled by its fields."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Posterior, (self.name, self.parameters, self.log_density, self.support, self.bulk)
+
+
 @lru_cache(maxsize=128)
 def by_quadrature(symbol: sp.Symbol, prior: LawForm, log_likelihood: sp.Expr, high: sp.Expr = sp.oo) -> LawForm:
     """The posterior as a density, cut off above `high`. Its constant, centre and spread are left as symbols."""
     log_density = (prior.log_density(symbol) + log_likelihood - EVIDENCE).xreplace({symbol: x})
     low, top = prior.support
-    return LawFamily("Posterior", (), log_density, (low, sp.Min(top, high)), (MEAN, SD))()
+    return _Posterior("Posterior", (), log_density, (low, sp.Min(top, high)), (MEAN, SD))()
