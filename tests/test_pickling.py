@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import symdeg as sd
 from symdeg.errors import held_warnings
 from tests.public_objects import GAMMA, OBJECTS
 
