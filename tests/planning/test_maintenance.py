@@ -147,6 +147,41 @@ def test_decide():
     )
 
 
+def test_a_young_unit_is_not_replaced_by_a_limit_that_was_set_for_an_old_one():
+    found = policy(sd.GammaProcess(10, 10), cost_per_inspection=3)
+    assert "whatever it reads" in found.instruction
+    table = found.decide(sd.Paths(["young", "ahead", "worn", "due"], [2, 2, 5, 13], [1.5, 6, 14, 9], start=0))
+    assert table["next_time"]["young"] == close(found.interval, rel=1e-12)
+    assert table["wait"]["ahead"] == close(found.interval - 6, rel=0.01)
+    assert table["wait"]["worn"] == table["wait"]["due"] == 0
+
+
+def test_one_reading_of_each_unit_is_enough_for_a_stated_model():
+    today = {"unit": ["a", "b"], "time": [1, 1], "value": [13, 14.5]}
+    on_a_scale = policy(sd.GammaProcess(2, 2, level_scale=LOG), interval=1, limit=9)
+    assert "has degraded by 9 or more" in on_a_scale.instruction
+    assert on_a_scale.decide(today)["decision"].to_dict() == {"a": "inspect", "b": "replace"}
+    assert policy(interval=1, limit=14).decide(today)["decision"].to_dict() == {"a": "inspect", "b": "replace"}
+    with pytest.warns(sd.DataWarning, match="a fall is taken as degradation"):
+        policy(sd.WienerProcess(1, 2), interval=1, limit=9).decide({"unit": "a", "time": [0, 1], "value": [0, -3]})
+
+
+def test_a_cap_holds_for_a_simulated_policy():
+    found = policy(sd.GammaProcess(0.5, 0.5, noise=2), interval=2, max_p_fail=0.02)
+    assert found.method == "simulation" and 0.017 < found.p_fail <= 0.02
+
+
+def test_the_words_keep_to_the_greatest_age():
+    assert policy(rule="age", max_age=5).age == 5
+    assert "replace at the greatest age of 7" in policy(cost_per_inspection=30, max_age=7).instruction
+    assert "is best" not in repr(policy(interval=math.inf))
+
+
+def test_a_yearly_discount_rate_for_hours_warns():
+    with pytest.warns(sd.SymdegWarning, match="Convert a yearly rate"):
+        policy(sd.GammaProcess(0.005, 0.5), rule="age", age=900, discount_rate=0.05)
+
+
 def test_a_falling_signal_with_starts_of_its_own():
     rising = sd.GammaProcess(2, 2).simulate(range(1, 9), units=6, rng=1)
     starts = np.repeat([48, 49, 50, 50, 51, 52], 9)
@@ -223,6 +258,7 @@ def test_units_that_never_fail_are_retired():
         ({"rule": "age", "cost_preventive": 0}, "replace all the time"),
         ({"rule": "block"}, "no rule"),
         ({"age": 3}, "rule='age'"),
+        ({"rule": "age", "age": 9, "max_age": 5}, "an earlier age"),
         ({"limit": 16}, "not between"),
         ({"interval": 1e-7, "limit": 9}, "longer interval"),
         ({"max_p_fail": 0}, "above 0"),

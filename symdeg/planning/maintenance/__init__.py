@@ -16,16 +16,17 @@ from symdeg.numeric import Random
 from symdeg.numeric.seeds import generator_of
 from symdeg.planning.amounts import amount, checked_costs
 from symdeg.planning.maintenance.policy import MaintenancePolicy
-from symdeg.planning.maintenance.rules import Periodic
+from symdeg.planning.maintenance.rules import Periodic, Rule
 from symdeg.planning.maintenance.solving import Problem
 from symdeg.planning.maintenance.subject import Subject
-from symdeg.planning.maintenance.terms import Terms
+from symdeg.planning.maintenance.terms import Performance, Terms
 
 __all__ = ["MaintenancePolicy", "maintain"]
 
 RULES = {"age": ("age",), "periodic": ("interval", "limit"), "adaptive": ()}
 """With the settings that each may be given."""
 _ROUGH = 0.02  # a relative error of the cost beyond which it warns
+_STEEP = 5  # the discount over a median life, as a logarithm, beyond which it warns
 
 
 def maintain(
@@ -109,7 +110,9 @@ def maintain(
         cost_per_downtime=cost_per_downtime,
     )
     terms = _terms(costs, rule, failure_seen, discount_rate, max_p_fail)
-    searched = rule == "adaptive" or len(given) < len(RULES[rule])
+    searched = rule == "adaptive" or (
+        len(given) < len(RULES[rule]) and not (is_number(interval) and math.isinf(interval))
+    )
     _refuse_senseless(terms, rule, free_time=interval is None and age is None)
     if positive_integer(samples, "samples") < 1000:
         raise ModelError(f"samples is {samples}, too few to price a policy. Give 1000 or more.")
@@ -118,8 +121,10 @@ def maintain(
     times = {"interval": interval, "age": age, "max_age": max_age}
     interval, age, max_age = (_time(value, name, unit) for name, value in times.items())
     subject = subject if max_age is None else subject.retired_at(max_age)
-    if interval is not None and subject.max_age < interval < math.inf:
-        raise ModelError(f"Units are retired by the age of {subject.max_age:g}. Give a shorter interval, or max_age.")
+    if subject.max_age < (interval or age or 0) < math.inf:
+        shorter = "a shorter interval" if interval else "an earlier age"
+        raise ModelError(f"Units are retired by the age of {subject.max_age:g}. Give {shorter}, or a later max_age.")
+    _warn_of_steep_discount(subject, terms.discount_rate)
     problem = Problem(subject, terms, int(samples), int(generator_of(rng).integers(2**62)))
     if rule == "age":
         age = age or problem.best_age(terms.hidden)
@@ -134,9 +139,19 @@ def maintain(
         warn(f"The cost rate has an error of about {share:.0%}. Give more samples= to reduce it.", AccuracyWarning)
     if max_age is None and subject.max_age < (policy.age or math.inf) and policy.mean_cycle < math.inf:
         _warn_of_lasting_units(policy)
-    if not searched and policy.p_fail > terms.max_p_fail:
+    if policy.p_fail > terms.max_p_fail * (1 + 1e-6):
         warn(f"This policy fails in {policy.p_fail:.3g} of its cycles, which is above max_p_fail.", SymdegWarning)
     return policy
+
+
+def _warn_of_steep_discount(subject: Subject, rate: float) -> None:
+    """A yearly rate is easily given for data in hours."""
+    if rate * (life := subject.lives.quantile(0.5)) > _STEEP:
+        warn(
+            f"With discount_rate={rate:g}, money is worth next to nothing after a median life of {life:.4g}. The rate "
+            "is per unit of the model's time. Convert a yearly rate to that unit.",
+            SymdegWarning,
+        )
 
 
 def _warn_of_lasting_units(policy: MaintenancePolicy) -> None:
@@ -202,17 +217,21 @@ def _refuse_senseless(terms: Terms, rule: str, free_time: bool) -> None:
 
 
 def _periodic(problem: Problem, interval: float | None, limit: float | None, searched: bool) -> MaintenancePolicy:
-    def policy(plan: Periodic) -> MaintenancePolicy:
-        found = problem.price(plan) if plan.interval < math.inf else problem.price_age(math.inf, problem.terms.hidden)
+    def policy(plan: Rule, found: Performance) -> MaintenancePolicy:
         return MaintenancePolicy("periodic", problem=problem, plan=plan, performance=found, searched=searched)
 
-    if interval is not None and (limit is not None or math.isinf(interval)):
-        return policy(Periodic(interval, math.inf if limit is None else limit))
-    best = policy(problem.best_periodic(interval, limit))
+    def never() -> MaintenancePolicy:
+        return policy(Periodic(math.inf, math.inf), problem.price_age(math.inf, problem.terms.hidden))
+
+    if interval == math.inf:
+        return never()
+    if interval is not None and limit is not None:
+        return policy(plan := Periodic(interval, limit), problem.price(plan))
+    best = policy(*problem.within_cap(lambda own: own.best_periodic(interval, limit)))
     if interval is not None or problem.terms.max_p_fail < 1:
         return best
-    never = policy(Periodic(math.inf, math.inf))
-    return never if never.cost_rate <= best.cost_rate * (1 + 1e-7) + best.error else best
+    alone = never()
+    return alone if alone.cost_rate <= best.cost_rate * (1 + 1e-7) + best.error else best
 
 
 def _adaptive(periodic: MaintenancePolicy) -> MaintenancePolicy:
@@ -222,6 +241,6 @@ def _adaptive(periodic: MaintenancePolicy) -> MaintenancePolicy:
     start = (
         periodic.plan if periodic.inspects else Periodic(problem.subject.lives.quantile(0.5) / 2, problem.subject.end)
     )
-    found = problem.price(plan := problem.best_adaptive(start))
+    plan, found = problem.within_cap(lambda own: own.best_adaptive(start))
     better = found.cost_rate + 2 * math.hypot(found.error, periodic.error) < periodic.cost_rate * (1 - 1e-6)
     return replace(same, plan=plan, performance=found) if better and found.p_fail <= problem.terms.max_p_fail else same

@@ -6,24 +6,32 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symdeg.data import Paths, read
+from symdeg.errors import DataWarning, warn
 from symdeg.forecast.fleet import Fleet
 from symdeg.inference.linking import stress_for
 from symdeg.models.scales.exposure import stress_point
 from symdeg.numeric import Array
 from symdeg.planning.maintenance.rules import Rule
+from symdeg.planning.maintenance.solving import Problem
 from symdeg.planning.maintenance.subject import Subject
 from symdeg.symbolic.compiling import compiled
+from symdeg.symbols import x
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_DUE = 0.99  # of the time to the first inspection: a reading this late is that inspection
 
-def decisions(subject: Subject, rule: Rule, inspects: bool, source: Any, reading: Mapping[str, Any]) -> "pd.DataFrame":
+
+def decisions(
+    problem: Problem, rule: Rule, inspects: bool, searched: bool, source: Any, reading: Mapping[str, Any]
+) -> "pd.DataFrame":
     import pandas as pd
 
+    subject = problem.subject
     like = subject.paths
     if like is None:
-        like = source = source if isinstance(source, Paths) else read(source, **reading)
+        like = source = source if isinstance(source, Paths) else _read(subject, source, reading)
         if subject.data is not None and (like.direction, like.transform) != (
             way := (subject.data.direction, subject.data.transform)
         ):
@@ -45,6 +53,8 @@ def decisions(subject: Subject, rule: Rule, inspects: bool, source: Any, reading
             if inspects
             else np.maximum(min(rule.first, subject.max_age) - ages, 0)
         )
+    if inspects and searched and (young := ages < _DUE * rule.first).any():
+        waits[young] = _before_the_first(problem, rule, ages[young], levels[young], waits[young])
     waits = np.where(failed | (ages >= subject.max_age), 0.0, waits)
     columns = {
         "age": fleet.times[last],
@@ -55,6 +65,36 @@ def decisions(subject: Subject, rule: Rule, inspects: bool, source: Any, reading
         "failed": failed,
     }
     return pd.DataFrame(columns, index=pd.Index(fleet.labels, name="unit")).iloc[np.lexsort((-levels, waits))]
+
+
+def _read(subject: Subject, source: Any, reading: Mapping[str, Any]) -> Paths:
+    """Where no earlier readings show how the signal runs, a level scale may."""
+    process, known = subject.members[0].process, dict[str, Any](destructive=False)
+    signal, direction = process.form.scale.signal()
+    if subject.data is None and signal != x:
+        known |= {"direction": direction, "start": float(compiled(signal).one({**process.values, x.name: 0.0}))}
+    paths = read(source, **(given := known | dict(reading)))
+    if subject.data is None and subject.dips and paths.direction == "falling" and "direction" not in given:
+        warn(
+            "These readings mostly fall, so a fall is taken as degradation. If the signal rises as a unit degrades, "
+            "give direction='rising' (--direction rising).",
+            DataWarning,
+        )
+    return paths
+
+
+def _before_the_first(problem: Problem, rule: Rule, ages: Array, levels: Array, waits: Array) -> Array:
+    """The waits of units that were read before their first inspection is due.
+
+    A rule that replaces a typical unit at that inspection has a limit that says nothing of younger ones. Each of them
+    waits for it, and counts as no younger than a typical unit with its level.
+    """
+    path, typical, _ = problem.typical_path()
+    problem.release()
+    first = np.array([rule.first])
+    if rule.waits(first, np.interp(first, typical, path))[0] > 0:
+        return waits
+    return np.maximum(first - np.maximum(ages, np.interp(levels, path, typical)), 0)
 
 
 def _ages(subject: Subject, fleet: Fleet) -> Array:

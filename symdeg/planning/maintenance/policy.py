@@ -92,7 +92,7 @@ class MaintenancePolicy(Decision):
 
     @property
     def max_age(self) -> float:
-        """The age from which a unit is replaced at its next inspection, whatever its level."""
+        """The age by which a unit is replaced, whatever its level."""
         return self.problem.subject.max_age
 
     @property
@@ -202,7 +202,7 @@ class MaintenancePolicy(Decision):
             inspections, "keep". `wait` is the time until the next inspection or planned replacement, `next_time` the
             unit's age then, and `failed` says whether it has reached the threshold.
         """
-        return deciding.decisions(self.problem.subject, self.plan, self.inspects, paths, reading)
+        return deciding.decisions(self.problem, self.plan, self.inspects, self.searched, paths, reading)
 
     def simulate(self, samples: int = 200_000, rng: Random = None) -> Performance:
         """Follow simulated units through the policy, and add up what each costs.
@@ -268,8 +268,8 @@ class MaintenancePolicy(Decision):
         level
             The share of the draws between `low` and `high`.
         draws
-            How many sets of parameters to draw from the fit's large-sample distribution. A pool's models are drawn by
-            their weights.
+            How many sets of parameters to draw from the fit's large-sample distribution, or its posterior. A pool's
+            models are drawn by their weights.
         rng
             A seed or a NumPy generator.
 

@@ -87,7 +87,8 @@ class Search:
             if zoom < zooms:
                 limits = np.linspace(near[0], near[-1], 17)
         smooth = CubicSpline if finite.size == limits.size and math.isinf(self.route.size) else PchipInterpolator
-        curve = smooth(limits[finite], totals[:, finite], axis=1)
+        with np.errstate(over="ignore"):  # PCHIP divides by slopes that may be all but 0
+            curve = smooth(limits[finite], totals[:, finite], axis=1)
         for _ in range(3):
             limits = np.linspace(near[0], near[-1], 101)
             k, point = self._best(interval, limits, curve(limits))

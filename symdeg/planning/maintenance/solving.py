@@ -1,6 +1,7 @@
 """`Problem`: which route prices a policy, and which one searches for the best."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -98,6 +99,25 @@ class Problem:
             )
         return point
 
+    def within_cap(self, search: Callable[["Problem"], Rule]) -> tuple[Rule, Performance]:
+        """What the search finds, and its price. A sample may understate the chance of failure, so if the price shows
+        it above the cap, the search is repeated with a cap that is lower by as much."""
+        aimed, cap = self, self.terms.max_p_fail
+        found = self.price(rule := search(self))
+        for _ in range(3):
+            if found.p_fail <= cap * (1 + 1e-6):
+                break
+            margin = 1 / math.sqrt(found.p_fail * self.samples) if found.method == "simulation" else 1e-3
+            lower = aimed.terms.max_p_fail * cap / found.p_fail / (1 + margin)
+            aimed = replace(self, terms=replace(self.terms, max_p_fail=lower))
+            vars(aimed).update({"sample": self.sample} if "sample" in vars(self) else {})
+            try:
+                found = self.price(stricter := search(aimed))
+                rule = stricter
+            except (ModelError, NotAvailableError):  # no policy meets the lower cap, and the result warns
+                break
+        return rule, found
+
     def best_age(self, hidden: bool) -> float:
         """It is infinite if replacing a working unit never pays."""
         terms = self.terms.uninspected(hidden)
@@ -107,7 +127,9 @@ class Problem:
         found = self._allowed(search.descend(found, found.interval * 0.995, longest, 1e-8, 0))
         never = self.price_age(math.inf, hidden) if hidden else search.at(self.subject.horizon)
         cost = never.cost if isinstance(never, Point) else never.cost_rate
-        return math.inf if terms.max_p_fail >= 1 and cost <= found.cost * (1 + 1e-7) else found.interval
+        if terms.max_p_fail < 1 or cost > found.cost * (1 + 1e-7):
+            return found.interval
+        return self.subject.max_age if self.subject.retires(hidden) else math.inf
 
     def quadrature(self, interval: float, limits: Array, most: float) -> Quadrature | None:
         """If it is quick, and smooth enough to search on."""
@@ -154,7 +176,7 @@ class Problem:
                 found = found if closer.excess else closer
         return Periodic(self._allowed(found, interval is not None or limit is not None).interval, found.limit)
 
-    def _typical_path(self) -> tuple[tuple[float, ...], tuple[float, ...], bool]:
+    def typical_path(self) -> tuple[tuple[float, ...], tuple[float, ...], bool]:
         """And whether a unit's age can tell anything that its level doesn't."""
         subject, form = self.subject, self.subject.members[0].process.form
         ageless = subject.is_steady and subject.is_sharp
@@ -163,13 +185,13 @@ class Problem:
         return *self.sample.typical_path(), not ageless
 
     def as_adaptive(self, rule: Periodic) -> Adaptive:
-        levels, ages, _ = self._typical_path()
+        levels, ages, _ = self.typical_path()
         margin = ages[-1] - float(np.interp(rule.limit, levels, ages))
         return Adaptive(rule.interval, margin, rule.interval, 0.0, 0.0, levels, ages)
 
     def best_adaptive(self, periodic: Periodic) -> Adaptive:
         """From the best periodic policy, which is one of them, and from the best of many that are spread over all."""
-        (levels, ages, ageing), start, terms = self._typical_path(), self.as_adaptive(periodic), self.terms
+        (levels, ages, ageing), start, terms = self.typical_path(), self.as_adaptive(periodic), self.terms
         life, size = ages[-1], 5 if ageing else 4
 
         def rule(place: Array) -> Adaptive:

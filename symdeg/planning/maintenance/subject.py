@@ -144,6 +144,10 @@ class Subject:
         vars(twin).update({name: vars(self)[name] for name in ("lifetimes", "lives") if name in vars(self)})
         return twin
 
+    def retires(self, hidden: bool) -> bool:
+        """Whether the user's greatest age ends cycles that nothing else would. `hidden` says that failures don't."""
+        return self.given_max_age is not None and (hidden or self.lives.survival(self.given_max_age) > 1e-6)
+
     @property
     def horizon(self) -> float:
         """An age that no unit passes."""

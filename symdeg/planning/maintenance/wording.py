@@ -9,6 +9,7 @@ from symdeg.planning.documents import fit_warnings
 from symdeg.planning.maintenance.rules import Adaptive
 from symdeg.planning.maintenance.search import MOST_INSPECTIONS
 from symdeg.report.document import number, time_unit
+from symdeg.symbols import x
 
 
 def _time(policy: Any, value: float) -> str:
@@ -35,35 +36,46 @@ def _at_first(policy: Any) -> bool:
 def instruction(policy: Any) -> str:
     plan, subject, hidden = policy.plan, policy.problem.subject, policy.failure_seen == "inspection"
     if math.isinf(plan.first):
+        if subject.retires(hidden):
+            ending = "." if hidden else ", or on failure."
+            return f"Never inspect, and replace at the greatest age of {_time(policy, subject.max_age)}{ending}"
         if hidden:
-            return "Never inspect and never replace: a failed unit costs less than keeping a working one."
+            why = ": a failed unit costs less than keeping a working one" * policy.searched
+            return f"Never inspect and never replace{why}."
         return "Run to failure: never inspect, and never replace a working unit."
     if policy.rule == "age":
         return f"Replace at the age of {_time(policy, plan.first)}" + ("." if hidden else ", or on failure.")
     way = "below" if subject.data is not None and subject.data.direction == "falling" else "above"
+    reads = f"reads {limit_words(policy)} or {way}"
+    if subject.data is None and policy.model.form.scale.signal()[0] != x:  # the limit counts from the signal's start
+        reads = f"has degraded by {limit_words(policy)} or more"
     if isinstance(plan, Adaptive):
-        later = "its age and its reading" if plan.trust else "its reading"
+        later = "its age and its reading set" if plan.trust else "its reading sets"
         return (
-            f"Inspect a new unit after {_time(policy, plan.first)}, and replace it if it reads {limit_words(policy)} "
-            f"or {way}. From then on, {later} set the next inspection, or its replacement."
+            f"Inspect a new unit after {_time(policy, plan.first)}, and replace it if it {reads}. "
+            f"From then on, {later} the next inspection, or its replacement."
         )
     every = f"Inspect every {_time(policy, plan.interval)}"
     if _never_early(policy):
         return f"{every}, and replace a unit only when it has failed."
     if plan.limit == -math.inf:
         return f"Inspect after {_time(policy, plan.interval)}, and replace the unit whatever it reads."
-    return f"{every}, and replace a unit that reads {limit_words(policy)} or {way}."
+    return f"{every}, and replace a unit that {reads}."
 
 
 def notes(policy: Any) -> tuple[str, ...]:
     subject, found = policy.problem.subject, list[str]()
     rivals, hidden = policy.comparison, policy.failure_seen == "inspection"
-    if policy.searched and not hidden and math.isinf(policy.plan.first):
+    if policy.searched and not (hidden or policy.inspects) and policy.plan.first >= subject.max_age:
         found.append("Never replacing early is best: no planned replacement saves as much as it costs.")
     if policy.searched and policy.inspects and _never_early(policy):
         found.append("Never replacing early is best: the inspections only find the units that have failed.")
     if policy.searched and policy.rule != "age" and not policy.inspects:
         found.append("Never inspecting is best: no inspection saves as much as it costs.")
+    if policy.searched and math.isinf(policy.mean_cycle):
+        found.append("Check that cost_per_downtime is the whole loss for each unit of time that a unit is down.")
+    if policy.cost_per_downtime and not hidden:
+        found.append("A failure is seen at once, so there is no downtime, and its cost plays no part.")
     name = "best age, failures unseen" if hidden else "best age"
     if policy.inspects and name in rivals.index and rivals.loc[name, "saving"] < 0:
         age, cost = rivals.loc[name, ["age", "cost_rate"]]
@@ -76,7 +88,7 @@ def notes(policy: Any) -> tuple[str, ...]:
         found.append("No adaptive policy was clearly cheaper than the best periodic one, so this is that policy.")
     if policy.searched and policy.inspects and policy.plan.first < 1.2 * subject.lives.quantile(0.5) / MOST_INSPECTIONS:
         found.append("The interval is the shortest that was tried. Watching the units all the time may be cheaper.")
-    if policy.p_fail > policy.max_p_fail:
+    if policy.p_fail > policy.max_p_fail * (1 + 1e-6):
         found.append(f"The chance of failure in a cycle is above the cap of {policy.max_p_fail:g}.")
     lasting = subject.lives.survival(subject.max_age) if subject.max_age < (policy.age or math.inf) else 0.0
     if lasting and lasting * subject.max_age > 1e-3 * policy.mean_cycle:
@@ -87,6 +99,8 @@ def notes(policy: Any) -> tuple[str, ...]:
     if subject.fit is not None and subject.stress is not None:
         use, fit = schedule_of(subject.fit.model, subject.stress), subject.fit
         found.append(use.acceleration.extrapolation(use.conditions, fit.readings.steps, fit.model.values))
+    if subject.fit is not None and subject.fit.estimates.posterior is not None:
+        found.append("The policy is the best for the fit's point estimates. Its uncertainty is that of the posterior.")
     if len(subject.members) > 1:
         found.append("The costs are averaged over the models of the pool, by their weights.")
     return tuple(found)
@@ -94,11 +108,11 @@ def notes(policy: Any) -> tuple[str, ...]:
 
 def cost_words(policy: Any) -> str:
     unit = time_unit(policy.problem.subject.paths).strip().removesuffix("s") or "unit of time"
-    cost = f"{rounded(policy.cost_rate, max(policy.error, 1e-6 * policy.cost_rate))} per {unit}, "
+    cost = f"{rounded(policy.cost_rate, max(policy.error, 1e-6 * policy.cost_rate))} per {unit}"
     if policy.method == "simulation":
-        cost += f"by simulation with a standard error of {policy.error:.2g}"
-    else:
-        cost += f"with an error of about {policy.error:.0e}"
+        cost += f", by simulation with a standard error of {policy.error:.2g}"
+    elif policy.error:
+        cost += f", with an error of about {policy.error:.0e}"
     if policy.discount_rate:
         return f"All future costs are worth {number(policy.present_value)} today, as much as a steady {cost}."
     return f"In the long run that costs {cost}."
@@ -109,7 +123,8 @@ def doubt_words(doubt: Any) -> str:
     return (
         f"Given the error of the estimates, the true cost is between {number(cost['low'], 3)} and "
         f"{number(cost['high'], 3)} with 90% confidence. Knowing the true parameters would save "
-        f"{regret['mean'] / cost['mean']:.1%} on average, and {regret['high'] / cost['mean']:.1%} in a bad case."
+        f"{number(regret['mean'], 2)} ({regret['mean'] / cost['mean']:.1%}) on average, and "
+        f"{number(regret['high'], 2)} in a bad case."
     )
 
 
