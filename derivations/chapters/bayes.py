@@ -1,6 +1,6 @@
 r"""Conjugate posteriors.
 
-A [Bayesian fit](../docs/bayesian.md) samples the sum of the derived log-likelihood and the log density of the priors.
+A [Bayesian fit](../docs/intervals.md) samples the sum of the derived log-likelihood and the log density of the priors.
 If one parameter is unknown and its prior is of the right family, the posterior is of that family too. Its parameters
 are derived here, and the tests hold the sampler's draws to them. Each $S_k$ is a sum over the increments of all units.
 """
