@@ -41,6 +41,8 @@ class Maintained(NamedTuple):
     """What the policy holds against its limit, from a unit's degradation and its own threshold."""
     start_times: NDArray | None
     first: float
+    smoothed: Callable[[NDArray, NDArray, NDArray, NDArray], NDArray]
+    """The level that it acts on, from two rows that hold a unit's past, the last wait, the age and the level."""
     waits: Callable[[NDArray, NDArray], NDArray]
     """The time to the next inspection from an age and a level, or 0 to replace."""
     limit: float | None
@@ -215,6 +217,7 @@ def _cycles(stated: Maintained, process: Process, size: int, rng: np.random.Gene
     nominal = np.broadcast_to(form.distance(thresholds, values), size)
     bias, noise = (evaluated(getattr(form.measurement, name, sp.S.Zero), values) for name in ("bias", "noise"))
     bills, index, ages, waits = np.zeros((2, size)), np.arange(size), np.zeros(size), np.full(size, stated.first)
+    past = np.zeros((2, size))
     while index.size:
         if time.thread_time() > deadline:
             raise Undecided("the simulation ran out of time")
@@ -235,12 +238,12 @@ def _cycles(stated: Maintained, process: Process, size: int, rng: np.random.Gene
             failure[fails] = (begin + (end - begin) * rng.random(index.size))[fails]
         now, broken = ages + waits, np.isfinite(failure)
         read = signal({**values, "x": nominal[index] - left[index] + bias + noise * rng.standard_normal(index.size)})
-        waits = stated.waits(now, stated.level(read, thresholds[index]))
+        waits = stated.waits(now, stated.smoothed(past, waits, now, stated.level(read, thresholds[index])))
         over = broken | (waits == 0)
         if not stated.hidden:
             now = np.minimum(now, failure)
         spent = look * (stated.hidden | ~broken) + late * broken + early * (over & ~broken)
         bills[0, index] += spent * stated.worth(now) + idle * stated.span(np.minimum(failure, now), now)
         bills[1, index] = stated.span(0.0, now)
-        index, ages, waits = index[~over], now[~over], waits[~over]
+        index, ages, waits, past = index[~over], now[~over], waits[~over], past[:, ~over]
     return bills

@@ -51,6 +51,7 @@ def maintain(
 ) -> None:
     """Find when to inspect and when to replace, for the least cost in the long run."""
     check_target(report, source, decide)
+    fleet = None if decide is None or inputs.is_file(decide) else inputs.load(decide, {}).paths  # before the search
     warnings: list[str] = []
     with progress() as stage, collecting(warnings):
         given = {"link": by_column(link, "--link"), "effect": by_column(effect, "--effect")}
@@ -76,11 +77,9 @@ def maintain(
             samples=samples,
             rng=seed,
         )
-        decided = None
-        if decide is not None and inputs.is_file(decide):
+        decided = None if fleet is None else policy.decide(fleet)
+        if decide is not None and fleet is None:
             decided = policy.decide(decide, **inputs.reading_options(reading))
-        elif decide is not None:
-            decided = policy.decide(inputs.load(decide, {}).paths)
         stage("Comparing it with others")
         document = maintenance_document(policy, name, decided)
     deliver(document, warnings, json, report)

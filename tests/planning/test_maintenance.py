@@ -128,6 +128,17 @@ def test_an_adaptive_policy_looks_sooner_at_a_faster_unit():
     assert list(table.index) == ["fast", "slow"] and 0 < 1.5 * table["wait"]["fast"] < table["wait"]["slow"]
 
 
+def test_an_adaptive_policy_smooths_noisy_readings(monkeypatch):
+    monkeypatch.setattr("symdeg.checks.maintenance._CYCLES", 50_000)
+    model = sd.RandomRate(sd.laws.Gamma(12, 12), noise=2, bias=0)
+    found = policy(model, rule="adaptive", cost_per_inspection=0.3, samples=12_000)
+    assert found.plan.memory > 0 and sd.verify(found).ok
+    readings = [2, 3, 4, 5, 9, 3, 4.5, 6, 7.5, 9]  # the same today, but the first unit's is out of line
+    paths = sd.Paths(["odd"] * 5 + ["fast"] * 5, [3, 4.5, 6, 7.5, 9] * 2, readings, start=0)
+    waits = found.decide(paths)["wait"]
+    assert waits["odd"] > 1.2 * waits["fast"] > 0
+
+
 def test_units_of_time_level_and_money_do_not_matter():
     hours, microns, cents = 1e4, 1e-6, 1e3
     costs = {name: cents * cost / (hours if name == "cost_per_downtime" else 1) for name, cost in COSTS.items()}

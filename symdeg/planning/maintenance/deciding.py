@@ -11,7 +11,7 @@ from symdeg.forecast.fleet import Fleet
 from symdeg.inference.linking import stress_for
 from symdeg.models.scales.exposure import stress_point
 from symdeg.numeric import Array
-from symdeg.planning.maintenance.rules import Rule
+from symdeg.planning.maintenance.rules import Adaptive, Rule
 from symdeg.planning.maintenance.solving import Problem
 from symdeg.planning.maintenance.subject import Subject
 from symdeg.symbolic.compiling import compiled
@@ -45,9 +45,11 @@ def decisions(
     # A reading with error may cross the threshold and come back, but a true level that has crossed is a failure.
     highest = np.maximum.reduceat(fleet.wear, firsts) if subject.is_sharp else fleet.wear[last]
     failed = (subject.thresholds.law is None) & ((highest >= distances * (1 - 1e-12)) | (distances <= 0))
-    ages, nudge = _ages(subject, fleet), 1 + 1e-12  # a reading that equals the limit has reached it, however rounded
+    history, nudge = _ages(subject, fleet), 1 + 1e-12  # a reading that equals the limit has reached it, however rounded
+    ages, counts = history[last], np.diff(fleet.offsets)
     with np.errstate(all="ignore"):
-        levels = subject.level(subject.start + fleet.wear[last], subject.start + distances)
+        shown = subject.level(subject.start + fleet.wear, subject.start + np.repeat(distances, counts))
+        levels = _smoothed(rule, history, shown, firsts, counts) if isinstance(rule, Adaptive) else shown[last]
         waits = (
             rule.waits(ages, subject.start + (levels - subject.start) * nudge, subject.max_age)
             if inspects
@@ -83,6 +85,18 @@ def _read(subject: Subject, source: Any, reading: Mapping[str, Any]) -> Paths:
     return paths
 
 
+def _smoothed(rule: Adaptive, ages: Array, levels: Array, firsts: np.ndarray, counts: np.ndarray) -> Array:
+    """Each unit's level at its last reading, after the rule has seen them all in turn."""
+    found, past, seen = np.empty(firsts.size), np.zeros((2, firsts.size)), np.zeros(firsts.size)
+    units = np.arange(firsts.size)
+    for k in range(counts.max()):
+        going = counts[units] > k
+        units, past, rows = units[going], past[:, going], firsts[units[going]] + k
+        found[units] = rule.smoothed(past, ages[rows] - seen[going], ages[rows], levels[rows])
+        seen = ages[rows]
+    return found
+
+
 def _before_the_first(problem: Problem, rule: Rule, ages: Array, levels: Array, waits: Array) -> Array:
     """The waits of units that were read before their first inspection is due.
 
@@ -98,12 +112,13 @@ def _before_the_first(problem: Problem, rule: Rule, ages: Array, levels: Array, 
 
 
 def _ages(subject: Subject, fleet: Fleet) -> Array:
-    """How long each unit would have had to be at the stress in use to age as much."""
+    """At each reading, how long the unit would have had to be at the stress in use to age as much."""
     _, used, _, source = subject.members[0]
     if source.form.acceleration is None or fleet.stress is None:
-        return fleet.times[fleet.offsets[1:] - 1]
+        return fleet.times
     begin, pace = np.roll(fleet.times, 1), compiled(source.form.pace).one
     begin[fleet.offsets[:-1]] = 0.0
     had = stress_point(stress_for(source.form.acceleration, fleet.stress, fleet.stress_names, fleet.categories))
     paces = pace({**source.values, **had}) / pace({**source.values, **used.values})
-    return np.add.reduceat((fleet.times - begin) * paces, fleet.offsets[:-1])
+    spans = (fleet.times - begin) * paces
+    return np.concatenate([own.cumsum() for own in np.split(spans, fleet.offsets[1:-1])])

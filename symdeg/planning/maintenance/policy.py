@@ -251,6 +251,7 @@ class MaintenancePolicy(Decision):
             subject.level,
             subject.data.start_times if starts_late(subject.data) else None,
             plan.first,
+            plan.smoothed,
             partial(plan.waits, max_age=subject.max_age),
             plan.limit if isinstance(plan, Periodic) else None,
             subject.max_age,

@@ -23,6 +23,10 @@ class Periodic:
     def first(self) -> float:
         return self.interval
 
+    def smoothed(self, _past: Array, _gaps: Array, _ages: Array, levels: Array) -> Array:
+        """It acts on the latest reading alone."""
+        return levels
+
     def waits(self, ages: Array, levels: Array, max_age: float = np.inf) -> Array:
         """The time to the next inspection, or 0 to replace. No unit gets older than `max_age`."""
         return np.where((levels >= self.limit) | (ages + self.interval > max_age * SLACK), 0.0, self.interval)
@@ -35,7 +39,8 @@ class Adaptive:
 
     A typical unit reaches the `levels` at the `ages`, and the last is failure. A unit's pace is the age at which a
     typical one has its level, over its own age, to the power `trust`. For a gamma, inverse Gaussian or Wiener process
-    with a random rate, the age and the level hold all that exact readings say of that rate.
+    with a random rate, the age and the level hold all that exact readings say of that rate. Readings with
+    measurement error are smoothed first, over a time of about `memory`.
     """
 
     first: float
@@ -45,10 +50,22 @@ class Adaptive:
     trust: float
     levels: tuple[float, ...]
     ages: tuple[float, ...]
+    memory: float = 0.0
 
     @property
     def life(self) -> float:
         return self.ages[-1]
+
+    def smoothed(self, past: Array, gaps: Array, ages: Array, levels: Array) -> Array:
+        """Today's level on the multiple of the typical path that fits a unit's readings best, by least squares with
+        weights that fade. `past` has two rows of sums, 0 for a new unit, and gains the readings taken after `gaps`."""
+        if not self.memory:
+            return levels
+        start = self.levels[0]
+        usual = (np.interp(ages, self.ages, self.levels) - start) * np.maximum(ages / self.life, 1)
+        with np.errstate(all="ignore"):
+            past[:] = past * np.exp(-gaps / self.memory) + usual * np.array([levels - start, usual])
+            return np.where(past[1] > 0, start + usual * past[0] / past[1], levels)
 
     def time_left(self, ages: Array, levels: Array) -> Array:
         typical, early = np.interp(levels, self.levels, self.ages), _EARLY * self.life

@@ -111,7 +111,7 @@ def _cycles(units: _Units, rule: Rule, terms: Terms, max_age: float, rng: np.ran
     which it has failed gives its time down without bias, so the time of the failure is never needed.
     """
     bills, index, work, rate = np.zeros((5, units.size)), np.arange(units.size), 0.0, terms.discount_rate
-    ages, waits = np.zeros(units.size), np.full(units.size, rule.first)
+    ages, waits, past = np.zeros(units.size), np.full(units.size, rule.first), np.zeros((2, units.size))
     while index.size:
         parts = max(units.pieces(float(waits.mean())), 2)
         if (work := work + (index.size + _CALL) * (parts + 1)) > _MOST_WORK * share + 1e4 * _CALL:
@@ -125,7 +125,8 @@ def _cycles(units: _Units, rule: Rule, terms: Terms, max_age: float, rng: np.ran
             worth_down += failed * waits / parts * (np.exp(-rate * then) if rate else 1.0)
             now = then
         failed |= units.advance(now, ends, index)
-        following = np.where(failed, 0.0, rule.waits(ends, units.levels(index), max_age))
+        levels = rule.smoothed(past, waits, ends, units.levels(index))
+        following = np.where(failed, 0.0, rule.waits(ends, levels, max_age))
         worth = np.exp(-rate * ends) if rate else 1.0
         span = np.exp(-rate * ages) * -np.expm1(-rate * waits) / rate if rate else waits
         inspected = np.ones(index.size) if terms.hidden else ~failed
@@ -137,7 +138,7 @@ def _cycles(units: _Units, rule: Rule, terms: Terms, max_age: float, rng: np.ran
             cost += terms.cost_corrective * (worth * failed + rate * worth_down)
             bills[:, index] += cost, span - worth_down, failed, waits - down, inspected
         going = following > 0
-        index, ages, waits = index[going], ends[going], following[going]
+        index, ages, waits, past = index[going], ends[going], following[going], past[:, going]
     return bills
 
 
@@ -232,13 +233,14 @@ class Sample:
             return terms.periodic(rule.interval, self.sums(rule.interval, np.array([rule.limit]), terms.rates))[:3, 0]
         size = min(size or self.size, self.size)
         found, index, ages, waits = np.zeros(3), np.arange(size), np.zeros(size), np.full(size, rule.first)
+        past = np.zeros((2, size))
         while index.size:
             (failed, own), down = self._ends(ages, waits, index, terms.rates[:1]), np.zeros(index.size)
             down[failed], ends = own[0], ages + waits
-            following = rule.waits(ends, self._levels(ends, index), self._max_age)
+            following = rule.waits(ends, rule.smoothed(past, waits, ends, self._levels(ends, index)), self._max_age)
             going = (following > 0) & ~failed
             now, then = (np.exp(-terms.discount_rate * a) if terms.discount_rate else 1.0 for a in (ages, ends))
             cost, length = terms.cycle(waits, now, then * going, now * failed, now * down)
             found += cost.sum(), length.sum(), failed.sum()
-            index, ages, waits = index[going], ends[going], following[going]
+            index, ages, waits, past = index[going], ends[going], following[going], past[:, going]
         return found / size

@@ -21,6 +21,7 @@ from symdeg.symbols import x
 
 SCANNED, _REFINED = 3e5, 1.5e6  # formulas in one call of quadrature, beyond which a sample does that job
 _MOST_PATHS = 150_000
+_WORTH_SMOOTHING = 2e-3  # the share of the cost that smoothing the readings must save
 _MOST_LOOKS = 3e7  # inspections in all the cycles that price a policy
 
 
@@ -192,14 +193,16 @@ class Problem:
     def best_adaptive(self, periodic: Periodic) -> Adaptive:
         """From the best periodic policy, which is one of them, and from the best of many that are spread over all."""
         (levels, ages, ageing), start, terms = self.typical_path(), self.as_adaptive(periodic), self.terms
-        life, size = ages[-1], 5 if ageing else 4
+        life, size = ages[-1], 4 if not ageing else 6 if self.subject.is_noisy else 5
 
         def rule(place: Array) -> Adaptive:
             first, shortest = life * np.clip(np.exp(place[[0, 2]]), 1 / MOST_INSPECTIONS, 10)
             first = min(first, self.subject.max_age)
             margin, share = life * np.clip(place[1] / 4, 0, 0.999), np.clip(place[3] / 2, 0, 2)
             trust = np.clip(place[4], -1, 2) if ageing else 0
-            return Adaptive(float(first), float(margin), float(shortest), float(share), float(trust), levels, ages)
+            memory = life * np.clip(place[5], 0, 10) if size > 5 else 0
+            settings = float(first), float(margin), float(shortest), float(share), float(trust)
+            return Adaptive(*settings, levels, ages, float(memory))
 
         def merit(totals: Array, units: float) -> float:
             return float(math.log(totals[0] / totals[1]) + 3 * excess(totals[2], terms, units))
@@ -213,9 +216,10 @@ class Problem:
             return found.fun, tuple(found.x)
 
         usual = math.log(start.first / life)
-        nested = np.array([usual, 4 * start.margin / life, usual, 0.0, 0.0])[:size]
-        low, high = [min(usual, -1.5), 0, usual - 1.5, 0, -0.3], [0.1, max(nested[1], 1), usual + 0.2, 1.8, 1.2]
-        spread = (low + np.subtract(high, low) * (np.outer(np.arange(1, 101), np.sqrt([2, 3, 5, 7, 11])) % 1))[:, :size]
+        nested = np.array([usual, 4 * start.margin / life, usual, 0.0, 0.0, 0.0])[:size]
+        low, high = [min(usual, -1.5), 0, usual - 1.5, 0, -0.3, 0], [0.1, max(nested[1], 1), usual + 0.2, 1.8, 1.2, 1]
+        shares = np.outer(np.arange(1, 101), np.sqrt([2, 3, 5, 7, 11, 13])) % 1
+        spread = (low + np.subtract(high, low) * shares)[:, :size]
         exact = None
         with suppress(OutOfReachError):
             (route := Quadrature(self.subject, 5)).totals(rule(nested), terms)
@@ -232,4 +236,7 @@ class Problem:
         _, place = min(descend(rough, own, 0.3, 80) for own in starts)
         if exact is not None:
             exact.order = 7
-        return rule(np.array(descend(solved if exact else sampled, np.array(place), 0.12, 150)[1]))
+        least, place = descend(solved if exact else sampled, np.array(place), 0.12, 150)
+        if size > 5 and sampled(unsmoothed := np.append(place[:5], 0.0)) < least + _WORTH_SMOOTHING:
+            return rule(unsmoothed)
+        return rule(np.array(place))

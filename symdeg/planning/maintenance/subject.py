@@ -172,7 +172,11 @@ class Subject:
     @property
     def is_sharp(self) -> bool:
         """Whether a reading tells for sure if the unit is beyond its threshold."""
-        return self.thresholds.law is None and all(own.process.form.measurement.is_exact for own in self.members)
+        return self.thresholds.law is None and not self.is_noisy
+
+    @property
+    def is_noisy(self) -> bool:
+        return not all(own.process.form.measurement.is_exact for own in self.members)
 
     @property
     def is_steady(self) -> bool:

@@ -84,6 +84,11 @@ def notes(policy: Any) -> tuple[str, ...]:
         found.append(f"{verdict}: {way} costs {number(cost)}, which is less than this policy.")
     if policy.inspects and _at_first(policy):
         found.append("Every unit is replaced at its first inspection, so the exact limit doesn't matter.")
+    if isinstance(policy.plan, Adaptive) and policy.plan.memory:
+        found.append(
+            "Because of the measurement error, each reading is smoothed with the unit's earlier ones. The schedule is "
+            "for smoothed readings, so let decide (--decide) work it out."
+        )
     if policy.periodic is not None and policy.inspects and not isinstance(policy.plan, Adaptive):
         found.append("No adaptive policy was clearly cheaper than the best periodic one, so this is that policy.")
     if policy.searched and policy.inspects and policy.plan.first < 1.2 * subject.lives.quantile(0.5) / MOST_INSPECTIONS:
@@ -109,7 +114,7 @@ def notes(policy: Any) -> tuple[str, ...]:
 def cost_words(policy: Any) -> str:
     unit = time_unit(policy.problem.subject.paths).strip().removesuffix("s") or "unit of time"
     cost = f"{rounded(policy.cost_rate, max(policy.error, 1e-6 * policy.cost_rate))} per {unit}"
-    if policy.method == "simulation":
+    if policy.method == "simulation" and policy.error:
         cost += f", by simulation with a standard error of {policy.error:.2g}"
     elif policy.error:
         cost += f", with an error of about {policy.error:.0e}"
