@@ -143,6 +143,8 @@ def test_several_stresses_and_one_that_is_held():
         ({"max_stress": None, "levels": [90]}, "No test can estimate"),
         ({"max_stress": None, "levels": [60, 90], "middle": 0.2}, "three levels"),
         ({"max_stress": None, "levels": np.arange(1000)}, "at most 400"),
+        ({"max_duration": 1e-3}, "shorter than one step"),
+        ({"budget": None, "relative_error": 5}, "0.05 for 5%"),
         ({"middle": 20}, "middle is 20"),
     ],
 )

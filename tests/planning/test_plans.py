@@ -10,6 +10,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import symdeg as sd
+from symdeg.planning.plans.search import Criterion
 from tests.compare import close
 
 QIN = {"threshold": 10, "p": 0.9, "step": 24, "cost_per_step": 13, "cost_per_reading": 0.05, "cost_per_unit": 51}
@@ -144,6 +145,18 @@ def test_the_smallest_budget_for_a_precision():
         plan.budget_for(variance=1, standard_error=1)
     with pytest.raises(sd.ModelError, match="within reach"):
         sd.plan_test(laser("gamma"), budget=1000, max_units=5, max_duration=500, **QIN).budget_for(variance=1)
+
+
+def test_a_precision_that_few_units_cannot_give_is_refused_without_trying_every_budget(monkeypatch):
+    budgets, guess = [], Criterion.guess
+    monkeypatch.setattr(
+        Criterion, "guess", lambda own, costs, budget: guess(own, costs, budgets.append(budget) or budget)
+    )
+    model = sd.WienerProcess(sd.laws.Normal(1, 0.2), 0.1)
+    prices = {"step": 1, "cost_per_step": 1, "cost_per_reading": 1, "cost_per_unit": 1}
+    with pytest.raises(sd.ModelError, match="within reach"):
+        sd.plan_test(model, 10, relative_error=0.001, max_units=5, **prices)
+    assert max(budgets) < 1e4
 
 
 def test_variance_against_budget():

@@ -171,10 +171,12 @@ class AllocatedPlan(Plan):
             levels = cells.stresses[cells.spacings > 0]
             tested = dict(zip(setting.use, levels.T, strict=True))
             ratios = np.exp(acceleration.log_ratio(tested, setting.use, self._process.values))
-            notes.append(
-                f"The test's stresses accelerate degradation {ratios.min():.3g} to {ratios.max():.3g} times. "
-                "The variance takes the link as right all the way to the stress in use."
-            )
+            if not np.allclose(ratios, 1):
+                span = " to ".join(dict.fromkeys(f"{ratio:.3g}" for ratio in (ratios.min(), ratios.max())))
+                notes.append(
+                    f"The test's stresses accelerate degradation {span} times. "
+                    "The variance takes the link as right all the way to the stress in use."
+                )
             counts = [np.unique(own).size for link, own in zip(self._links, levels.T, strict=True) if not link.labels]
             if 2 in counts and not setting.middle:
                 notes.append("Two levels of a stress can't show that its link is wrong. For a third, give middle=0.2.")

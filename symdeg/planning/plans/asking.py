@@ -115,6 +115,8 @@ def plan_test(
         math.inf if max_units is None else positive_integer(max_units, "max_units"),
         math.inf if max_duration is None else np.floor(amount(max_duration, "max_duration") / step * SLACK),
     )
+    if costs.max_steps < 1:
+        raise ModelError(f"max_duration is shorter than one step of {step:g}. Give it in the step's unit of time.")
     setting = _laboratory(model, Asked(stress, min_stress, max_stress, levels, middle))
     question = ask(
         model, threshold, float(p), step, (known,) if isinstance(known, str) else tuple(known), None, setting

@@ -7,12 +7,16 @@ from symdeg.planning.amounts import amount
 from symdeg.planning.plans.costs import Costs
 from symdeg.planning.plans.search import TIE, Bounded, Criterion, Design
 
+_DOUBLINGS = 100  # of the budget: a precision is out of reach if it would take more, at the gain of the last
+
 
 def wanted_variance(quantile: float, **given: float | None) -> float:
     """From one of `variance`, `standard_error` and `relative_error`."""
     names = [name for name, value in given.items() if value is not None]
     if len(names) != 1:
         raise ModelError(f"This needs one precision. Give exactly one of {', '.join(given)}.")
+    if names == ["relative_error"] and (share := amount(given["relative_error"], "relative_error")) > 1:
+        raise ModelError(f"A relative error of {share:g} is {100 * share:g}%. Give it as a share, such as 0.05 for 5%.")
     size = amount(given[names[0]], names[0]) * (quantile if names == ["relative_error"] else 1)
     return size if names == ["variance"] else size * size
 
@@ -41,7 +45,8 @@ def least_budget(criterion: Criterion, costs: Costs) -> float:
             return found.cost
     raise ModelError(
         f"No test can estimate this model: it needs {criterion.fewest_units} unit(s), {count} readings, and "
-        "parameters that readings can tell apart. Raise max_units or max_duration, or name a parameter in known=."
+        "parameters that readings can tell apart, which takes two levels of any stress. Raise max_units or "
+        "max_duration, add a level, or name a parameter in known=."
     )
 
 
@@ -51,6 +56,7 @@ def cheapest_design(criterion: Criterion, costs: Costs, budget: float, wanted: f
         criterion.guess(costs, budget) or best_design(criterion, costs, budget),
         isinstance(criterion, Bounded),
     )
+    stalls = 0
     while best.variance > wanted * (1 + TIE):
         # A variance seldom falls faster than the square of the budget rises.
         budget *= 2 if bounded else max(2, min((best.variance / max(wanted, 1e-300)) ** 0.5, 100))
@@ -61,9 +67,13 @@ def cheapest_design(criterion: Criterion, costs: Costs, budget: float, wanted: f
         before, best = best, criterion.guess(costs, budget) or best
         if not bounded and best.variance > 0.98 * before.variance and (full or best is before):
             break
+        # Where units differ, more readings of the same few tell ever less, and the searches take ever longer.
+        stalls = stalls + 1 if full and _DOUBLINGS * (before.variance - best.variance) < best.variance - wanted else 0
+        if stalls == 3:
+            break
     if best.variance <= wanted * (1 + TIE) and (found := criterion.cheapest(costs, best.cost, wanted)):
         return found
     raise ModelError(
-        f"No plan within reach has a variance of {wanted:.6g}: the best found has {best.variance:.6g}. "
+        f"No plan within reach has a standard error of {wanted**0.5:.4g}: the best found has {best.variance**0.5:.4g}. "
         "Ask for less precision, raise max_units or max_duration, or give a longer step."
     )

@@ -144,6 +144,11 @@ def _choice(link: Link, values: Point, use: float, tested: Array | None, low: An
         if not is_number(end):
             raise ModelError(f"{name} is {end!r:.60}. Give one number.")
         link.checked(end, name, values)
+    if ends[0] > ends[1] and low is None:
+        raise ModelError(
+            f"The {link.name} would range from {ends[0]:g} down to {ends[1]:g}. Give a max_stress above the "
+            f"{link.name} in use, or give a min_stress too."
+        )
     if ends[0] > ends[1]:
         raise ModelError(
             f"The {link.name} would range from {ends[0]:g} down to {ends[1]:g}. Give a min_stress below max_stress."

@@ -60,7 +60,8 @@ def ask(
         return _without_model(source, threshold, p, step, known)
     if not isinstance(source, Fit | Process):
         raise ModelError(
-            f"A plan needs a model with numbers in it, or a fit to pilot data, not {source!r:.60}. "
+            f"A plan needs a model with numbers in it, or a fit to pilot data, not a value of type "
+            f"{type(source).__name__}. "
             "Give GammaProcess(shape=..., rate=...) or symdeg.fit(paths, 'gamma'), for example."
         )
     model = source.model if isinstance(source, Fit) else source
