@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symdeg.data.durations import MICROSECONDS, unit_in_name
+from symdeg.data.durations import MICROSECONDS, unit_in_name, unit_of_word
 from symdeg.data.paths import Paths
 from symdeg.data.words import counted, listed, option, quoted
 from symdeg.errors import DataError, DataWarning, warn
@@ -16,12 +16,14 @@ if TYPE_CHECKING:
 
 _NAMES = {
     "time": ("time", "high", "upper", "end"),
-    "after": ("after", "low", "lower"),
+    "after": ("after", "low", "lower", "last inspection", "last inspected"),
     "failed": ("failed", "failure", "event", "status"),
     "censored": ("censored", "suspended"),
-    "mode": ("mode", "cause"),
+    "mode": ("mode", "cause", "failure mode"),
     "unit": ("unit",),
+    "count": ("count", "quantity", "qty", "frequency", "freq", "number in state"),
 }
+_MOST_UNITS = 1_000_000
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y"), True) | dict.fromkeys(("0", "0.0", "false", "no", "n"), False)
 _STATES = dict.fromkeys(("failed", "failure", "f"), True) | dict.fromkeys(("censored", "suspended", "s"), False)
 _MODES = {"threshold": False, "soft": False, "sudden": True, "hard": True}
@@ -102,7 +104,7 @@ def read_failures(source: object, paths: Paths) -> Failures:
     table = _Table(columns, paths)
     low, high = table.limits()
     place = table.places()
-    return Failures(low, high, table.sudden(high < np.inf), place, table.stresses())
+    return Failures(low, high, table.sudden(high < np.inf), place, table.stresses()).take(table.rows(place))
 
 
 class _Table:
@@ -110,19 +112,39 @@ class _Table:
         from symdeg.data.files.names import hint
 
         self.paths, self.size = paths, len(columns[0].rows)
-        self.named = {column.name.strip().casefold(): column for column in columns}
+        self.named = {_key(column.name): column for column in columns}
         self.roles = {role: self._named(*names, paths.names.get(role, role)) for role, names in _NAMES.items()}
         spare = [c for c in columns if c not in self.roles.values() and c.name not in paths.stress_names]
-        for column in (c for c in spare if hint(c.name) == "stress" and not paths.stress_names):
-            if len(column.labels[0]) > 1:
-                message = f"The failures' column {quoted(column.name)} is ignored, since the readings have no stress."
-                warn(f"{message} Give them one, or remove that column.", DataWarning)
         for role in ("time", "unit"):
             if self.roles[role] is None and len(likely := [c for c in spare if hint(c.name) == role]) == 1:
                 self.roles[role] = likely[0]
+        used = [*self.roles.values(), *map(self._stress_column, paths.stress_names)]
+        for column in (c for c in spare if c not in used and len(np.unique(c.labels[1])) > 1):
+            cure = (
+                "since the readings have no stress. Give them one"
+                if hint(column.name) == "stress" and not paths.stress_names
+                else f"as it is none of {', '.join([*_NAMES, *paths.stress_names])}. Rename it"
+            )
+            warn(f"The failures' column {quoted(column.name)} is ignored, {cure}, or remove that column.", DataWarning)
+
+    def _stress_column(self, name: str) -> "Column | None":
+        return self._named(name, *(["stress"] if len(self.paths.stress_names) == 1 else []))
+
+    def rows(self, place: np.ndarray) -> np.ndarray:
+        """Each row as often as it has units."""
+        if (column := self.roles["count"]) is None or column.kind == "empty" or column.name in self.paths.stress_names:
+            return np.arange(self.size)
+        counts = np.where(column.filled, column.numbers, 1.0)
+        whole = (counts >= 1) & (counts == np.floor(counts))
+        _refuse(~whole, column, "is no number of units. Give a whole number from 1, or leave the row out")
+        _refuse(np.cumsum(counts) > _MOST_UNITS, column, f"makes more than {_MOST_UNITS:,} units. Give fewer")
+        _refuse(
+            (counts > 1) & (place >= 0), column, "counts several units, but the row names one with readings. Give 1"
+        )
+        return np.repeat(np.arange(self.size), counts.astype(int))
 
     def _named(self, *names: str) -> "Column | None":
-        return next((self.named[key] for name in names if (key := name.strip().casefold()) in self.named), None)
+        return next((self.named[key] for name in names if (key := _key(name)) in self.named), None)
 
     def _missing(self, what: str) -> DataError:
         found = listed((quoted(column.name) for column in self.named.values()), len(self.named), 8)
@@ -152,12 +174,16 @@ class _Table:
         if column.kind == "date" and ours:
             return column.numbers / MICROSECONDS[ours]
         time = self.roles["time"]
-        theirs = unit_in_name(column.name) or (time and unit_in_name(time.name))
+        theirs = unit_of_word(column.suffix) or unit_in_name(column.name) or (time and unit_in_name(time.name))
         return column.numbers * (MICROSECONDS[theirs] / MICROSECONDS[ours] if theirs and ours else 1.0)
 
     def _failed(self, ended: np.ndarray) -> np.ndarray:
         if (column := self.roles["failed"]) is not None:
-            return _words(column, _FLAGS | _STATES, "Give 1 for a unit that failed, and 0 for one that still worked")
+            failed = _words(column, _FLAGS | _STATES, "Give 1 for a unit that failed, and 0 for one that still worked")
+            if (other := self.roles["censored"]) is not None and other.kind != "empty":
+                both = failed & _words(other, _FLAGS, "", needed=False)
+                _refuse(both, other, f"contradicts the column {quoted(column.name)}. Correct one, or remove it")
+            return failed
         if (column := self.roles["censored"]) is not None:
             return ~_words(column, _FLAGS, "Give 1 for a unit that still worked, and 0 for one that failed")
         if self.roles["after"] is None:
@@ -180,7 +206,7 @@ class _Table:
 
     def stresses(self) -> np.ndarray | None:
         names = self.paths.stress_names
-        columns = [self._stress(name, self._named(name, *(["stress"] if len(names) == 1 else []))) for name in names]
+        columns = [self._stress(name, self._stress_column(name)) for name in names]
         return None if not names else columns[0] if len(names) == 1 else np.column_stack(columns)
 
     def _stress(self, name: str, column: "Column | None") -> np.ndarray:
@@ -194,6 +220,10 @@ class _Table:
             return found
         _refuse(column.unreadable | np.isinf(column.numbers), column, "is not a number. Correct it")
         return column.numbers
+
+
+def _key(name: str) -> str:
+    return name.replace("_", " ").strip().casefold()
 
 
 def _words(column: "Column", known: dict[str, bool], cure: str, needed: np.ndarray | bool = True) -> np.ndarray:

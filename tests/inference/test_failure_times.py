@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import symdeg as sd
+from symdeg.data.failures import read_failures
 from symdeg.inference.base import search_on
 from symdeg.inference.likelihood.objective import Objective
 from symdeg.models.form import parameters
@@ -212,6 +213,27 @@ def test_a_file_may_spell_the_columns_as_engineers_do(tmp_path):
 def test_a_bad_table_is_refused(columns, cause):
     with pytest.raises(sd.DataError, match=cause):
         sd.fit(PATHS, "gamma", threshold=4, failures=columns)
+
+
+def lives_read(**columns):
+    return read_failures({"time": [48.0, 96.0], "failed": [1, 0]} | columns, sd.datasets.laser())
+
+
+def test_a_row_may_stand_for_several_units():
+    assert lives_read(Quantity=[None, 3]).low.tolist() == [48, 96, 96, 96]
+    for columns in ({"count": [1, 2.5]}, {"count": [1, 0]}, {"count": [1, 1e9]}, {"count": [1, 2], "unit": [1, 2]}):
+        with pytest.raises(sd.DataError, match="column 'count'"):
+            lives_read(**columns)
+
+
+def test_nothing_in_a_table_of_failures_is_passed_over_in_silence():
+    assert lives_read(time=["2 days", "4 days"]).low.tolist() == [48, 96]
+    assert lives_read(Failure_Mode=["sudden", None]).sudden.tolist() == [True, False]
+    assert lives_read(last_inspection=[24, None]).low.tolist() == [24, 96]
+    with pytest.raises(sd.DataError, match="contradicts the column 'failed'"):
+        lives_read(censored=[1, 0])
+    with pytest.warns(sd.DataWarning, match="'how many' is ignored"):
+        lives_read(**{"how many": [1, 40]})
 
 
 def test_what_cannot_use_failure_times_says_so():
