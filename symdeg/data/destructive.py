@@ -6,6 +6,7 @@ import numpy as np
 
 from symdeg.data.origin import Options, Origin, check_positive
 from symdeg.data.readings import Readings
+from symdeg.data.stresses import MOST_STRESSES
 from symdeg.data.words import counted, option, shown
 from symdeg.data.zero_start import objection_to_zero_start, proportional_to_time, read_once
 from symdeg.errors import DataError
@@ -33,6 +34,35 @@ def one_unit_each(readings: Readings) -> Readings:
     return replace(readings, labels=np.arange(1, count + 1), offsets=np.arange(count + 1))
 
 
+def at_aged_stresses(readings: Readings) -> tuple[Readings, tuple[str, ...]]:
+    """A unit that was read at time 0 bore no stress, so whatever its row says must not count as a tested condition."""
+    new = readings.time == 0
+    if readings.stress is None or new.all() or not new.any():
+        return readings, ()
+    table = readings.stress.reshape(len(new), -1)
+    tested = np.unique(table[~new], axis=0)
+    written, which = np.unique(table[new], axis=0, return_inverse=True)
+    weights = np.array([MOST_STRESSES if column.labels else 1 for column in readings.stresses])  # keep its category
+    nearest = tested[[np.argmin((tested != row) @ weights) for row in written]]
+    if np.array_equal(nearest, written):
+        return readings, ()
+    table = table.copy()
+    table[new] = nearest[which.ravel()]
+    note = "The units read at time 0 bore no stress, and were put with a condition at which others were aged."
+    return replace(readings, stress=table.reshape(readings.stress.shape)), (note,)
+
+
+def _trend(readings: Readings, change: np.ndarray) -> float:
+    """The covariance with the order of the times, within each condition: a harsh one is often read only early."""
+    order, aged = np.unique(readings.time, return_inverse=True)[1], readings.time > 0
+    within = 0.0
+    if readings.stress is not None:
+        condition = np.unique(readings.stress[aged], axis=0, return_inverse=True)[1].ravel()
+        middles = np.bincount(condition, order[aged]) / (np.bincount(condition) + (~aged).sum())  # new units join each
+        within = (order[aged] - middles[condition]) @ change[aged] - middles.sum() * change[~aged].sum()
+    return float(within or (order - order.mean()) @ change)
+
+
 def origin_of(readings: Readings, options: Options) -> Origin:
     """Degradation is counted from the given start, or else from the mean of the earliest readings."""
     if isinstance(options.start, str | dict):
@@ -51,8 +81,7 @@ def origin_of(readings: Readings, options: Options) -> Origin:
     level = np.log(readings.value) if log else readings.value
     if options.start is None:
         centre = level[time == time.min()].mean()
-        start, order = np.exp(centre) if log else centre, np.unique(time, return_inverse=True)[1]
-        change = (order - order.mean()) @ (level - centre)
+        start, change = np.exp(centre) if log else centre, _trend(readings, level - centre)
     else:
         start = options.start
         change = (level - (np.log(start) if log else start)).sum()

@@ -36,8 +36,9 @@ def checked_parts(
     stress_names = {} if readings.stress is None else {"stress": ", ".join(own.name for own in readings.stresses)}
     names = {role: names.get(role, role) for role in ROLES} | stress_names
     if destructive.recognised(readings, options, strict):
-        readings, options = destructive.one_unit_each(readings), replace(options, destructive=True)
-        return readings, destructive.origin_of(readings, options), options, names, tuple(notes)
+        readings, found = destructive.at_aged_stresses(destructive.one_unit_each(readings))
+        options = replace(options, destructive=True)
+        return readings, destructive.origin_of(readings, options), options, names, (*notes, *found)
     if readings.censored is not None:
         raise DataError(
             f"The reading of {readings.place(int(np.argmax(readings.censored != 0)))} is censored, which only a "

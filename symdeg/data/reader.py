@@ -1,12 +1,12 @@
 """`read`: a file or a DataFrame as `Paths`."""
 
-import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from symdeg.data.files.dialect import Dialect
+from symdeg.data.files.names import is_batch
 from symdeg.data.origin import Options, Start
 from symdeg.data.paths import Paths, assemble, checked_parts
 from symdeg.data.readings import Readings, Stress, arrange_runs, label_array, run_starts
@@ -94,7 +94,7 @@ def read(
         dialect.note(f"{ALL_BLANK} unit {listed(sorted(lost, key=str), len(lost))}.")
     if time_unit not in (None, "hours") and not melter.dated:
         dialect.warn(f"The times are plain numbers, and stay as they are: {option('time_unit')} converts only dates.")
-    if chosen.unit and re.search("(?i)batch|lot|charge", chosen.unit) and not destructive:
+    if chosen.unit and is_batch(chosen.unit) and not destructive:
         whole, readings = readings, split_by_stress(readings)
         if readings is not whole:
             dialect.note("Each batch was stored under several conditions, and was taken as one unit under each.")

@@ -13,7 +13,16 @@ from symdeg.errors import DataError, FitWarning, ModelError, warn
 from symdeg.models.accelerated import Accelerated, acceleration_of
 from symdeg.models.process import Process, process_of
 from symdeg.models.scales.exposure import stress_point
-from symdeg.models.scales.links import THERMAL, Link, degrees_in, label_of, names_humidity, names_temperature, no_link
+from symdeg.models.scales.links import (
+    THERMAL,
+    Link,
+    degrees_in,
+    label_of,
+    names_degrees,
+    names_humidity,
+    names_temperature,
+    no_link,
+)
 from symdeg.models.scales.profiles import StressProfile
 from symdeg.models.scales.stress import Acceleration, Links
 from symdeg.numeric import Array
@@ -229,7 +238,17 @@ def check_design(paths: Paths, process: Process, free: Collection[sp.Symbol], ot
         return []
     acceleration.refuse_changes(paths.steps)
     tested = np.concatenate([own for own in (paths.steps.stress, others) if own is not None])
-    return _separation(acceleration, tested, free)
+    return [*_separation(acceleration, tested, free), *_unnamed_kelvin(acceleration, tested)]
+
+
+def _unnamed_kelvin(acceleration: Acceleration, stress: Array) -> list[str]:
+    return [
+        f"The temperatures of {link.name!r}, {column.min():g} and above, were taken as °C, but look like kelvin. Put "
+        f"the unit in the column's name, as in '{link.name}_K' or '{link.name}_C'."
+        for link, column in zip(acceleration.links, stress_point(stress).values(), strict=True)
+        if link.law in THERMAL and not names_degrees(link.name)
+        if column.min() >= 273 or (column.min() > 150 and np.allclose(column % 1, 0.15))
+    ]
 
 
 def can_tell(acceleration: Acceleration, steps: Steps, free: Collection[sp.Symbol]) -> bool:

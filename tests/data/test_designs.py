@@ -109,3 +109,64 @@ def test_a_batch_under_several_conditions_is_a_unit_under_each():
 def test_a_stress_never_stands_in_for_missing_readings():
     with pytest.raises(DataError, match="No column looks like the value"):
         read(PULLS[["celsius", "rh", "days"]])
+
+
+def stability(**columns):
+    """Three batches, of which the warm ones are read only early. The impurity rises from 0.1."""
+    cells = [(5, 0), (5, 6), (5, 12), (5, 24), (40, 1), (40, 2), (40, 3)]
+    table = pd.DataFrame([(b, *cell) for cell in cells for b in "ABC"], columns=["batch", "celsius", "month"])
+    return table.assign(
+        impurity=0.1 + table.month * np.where(table.celsius > 5, 1, 0.01) + table.index / 997, **columns
+    )
+
+
+def test_the_direction_is_that_within_each_condition():
+    table = stability().drop(columns="batch")
+    assert np.corrcoef(table.month.rank(), table.impurity)[0, 1] < 0
+    assert read(table).direction == read(table[table.month > 0]).direction == "rising"
+    assert read(table.assign(impurity=9 - table.impurity)).direction == "falling"
+
+
+@pytest.mark.parametrize("written", [0, -80, 100, "RT", None])
+def test_the_stress_of_units_that_were_never_aged_is_no_tested_condition(written):
+    table = stability().drop(columns="batch")
+    assert read(table.assign(celsius=table.celsius.astype(object).where(table.month > 0, written))) == read(table)
+
+
+def test_a_unit_that_was_never_aged_keeps_its_category():
+    stress = {"celsius": [20, 20, 50, 70], "supplier": list("BAAB")}
+    assert Paths(None, [0, 0, 1, 1], [9, 8, 7, 5], stress=stress).stress.tolist() == [
+        [70, 1],
+        [50, 0],
+        [50, 0],
+        [70, 1],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "levels"), [("Package", ["blister", "bottle"]), ("Condition", ["25C", "40C"]), ("RH", [60, 75])]
+)
+def test_readings_of_a_batch_under_two_conditions_are_no_replicates(name, levels):
+    rows = [(b, m, levels[k], 100 - m * (1 + k) / 7) for b in "AB" for m in (0, 3, 6, 9) for k in (0, 1)]
+    paths = read(pd.DataFrame(rows, columns=["Batch", "Month", name, "Assay"]))
+    assert (paths.n_units, paths.stress_names, paths.steps.replicates) == (4, (name,), None)
+
+
+def test_a_column_that_marks_some_times_is_no_unit():
+    table = stability().drop(columns="batch")
+    assert read(table.assign(held_out=1 * (table.month > 6)), value="impurity") == read(table)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "taken"),
+    [
+        ("temp", "{} K", "temp (K)"),
+        ("oven", "{}°F", "oven (F)"),
+        ("temp_K", "{} K", "temp_K"),
+        ("load", "{} K", "load"),
+    ],
+)
+def test_a_temperature_keeps_the_unit_of_its_cells(name, cell, taken):
+    table = stability().drop(columns="batch")
+    table[name] = (table.pop("celsius") + 273).map(cell.format)
+    assert read(table, stress=name).stress_names == (taken,)

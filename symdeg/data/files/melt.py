@@ -11,7 +11,7 @@ from symdeg.data.files.cells import Column
 from symdeg.data.files.censoring import without_bounds
 from symdeg.data.files.dates import TIME_FORMS
 from symdeg.data.files.dialect import Dialect
-from symdeg.data.files.names import is_summary
+from symdeg.data.files.names import is_summary, with_degrees
 from symdeg.data.files.roles import NO_STRESS, Roles
 from symdeg.data.files.times import Times, times_of
 from symdeg.data.readings import Label, Stress, label_array
@@ -116,17 +116,21 @@ class Melter:
         if axis.kind != "numbers":
             columns["time"] = self._in_time_unit(columns["time"], axis)
         if roles.stresses:
-            found = [self._stress(named[name], keep & present.any(axis=0)) for name in roles.stresses]
+            read = keep & present.any(axis=0)
+            aged = read & (times != 0) if roles.time and not axis.calendar else read
+            found = [self._stress(named[name], read, aged) for name in roles.stresses]
             entries.stresses = tuple(column for column, _ in found)
             columns["stress"] = stacked([self._fill_stress(flat(numbers), entries) for _, numbers in found])
         elif isinstance(self.stress_by_unit, Mapping):
             columns["stress"] = self._given_stress(entries, self.stress_by_unit)
         return entries
 
-    def _stress(self, column: Column, rows: np.ndarray) -> tuple[StressColumn, np.ndarray]:
+    def _stress(self, column: Column, rows: np.ndarray, aged: np.ndarray) -> tuple[StressColumn, np.ndarray]:
         if column.kind != "text":
-            _refuse_non_numbers([column], rows)
-            return StressColumn(column.name), column.numbers
+            _refuse_non_numbers([column], aged)  # at time 0, a word such as "initial" is as good as a blank
+            if (name := with_degrees(column.name, column.suffix)) != column.name:
+                self.dialect.note(f"The stress is named {quoted(name)}, to keep the unit that its cells give.")
+            return StressColumn(name), column.numbers
         if self.in_blocks:
             raise DataError(f"Column {quoted(column.name)} holds text, which can't be read in chunks. Use read.")
         labels, codes = column.labels

@@ -19,6 +19,7 @@ _VOCABULARY = (
     ("unit", "laser wheel resistor battery einheit probe unite unidad muestra"),
 )
 _SUMMARIES = {*_VOCABULARY[2][1].split(), "totals", "grand total", "subtotal", "count", "summe", "mittelwert"}
+_CATEGORIES = r"supplier|vendor|manufacturer|maker|material|formulation|packag|condition|storage|\b(type|group)\b"
 
 
 def hint(name: str) -> str | None:
@@ -42,7 +43,20 @@ def hint(name: str) -> str | None:
 
 def is_category(name: str) -> bool:
     """Does the name tell of a kind of unit, such as its supplier, rather than of one unit or batch?"""
-    return bool(re.search(r"(?i)supplier|vendor|manufacturer|maker|material|formulation|packag|\b(type|group)\b", name))
+    return bool(re.search(f"(?i){_CATEGORIES}", name))
+
+
+def is_batch(name: str) -> bool:
+    return bool(re.search("(?i)batch|lot|charge", name))
+
+
+def with_degrees(name: str, suffix: str) -> str:
+    """A temperature's unit is known by its column's name, so that must say what cells such as "300 K" do."""
+    found = re.fullmatch("(?i)°?(?:deg)?(k|f|kelvin|fahrenheit)", suffix)
+    if not found or not (suffix.startswith("°") or hint(name) == "stress"):
+        return name
+    letter = found[1][0].upper()
+    return name if re.search(f"(?i)(?<![a-z])(deg|temp)?{letter}(?![a-z])|kelvin|fahr", name) else f"{name} ({letter})"
 
 
 def is_unit_title(cell: str) -> bool:

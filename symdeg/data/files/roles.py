@@ -9,8 +9,17 @@ import numpy as np
 
 from symdeg.data.durations import unit_in_name
 from symdeg.data.files.cells import Column, kind_of
-from symdeg.data.files.names import hint, is_category, stem
-from symdeg.data.files.shape import counts_rows, differences, is_numbered, is_path, looks_swapped, present, repeats
+from symdeg.data.files.names import hint, is_batch, is_category, stem
+from symdeg.data.files.shape import (
+    combinations,
+    counts_rows,
+    differences,
+    is_numbered,
+    is_path,
+    looks_swapped,
+    present,
+    repeats,
+)
 from symdeg.data.words import listed, option, quoted
 from symdeg.errors import DataError
 
@@ -274,6 +283,7 @@ class _Chooser:
             lambda column: column.name.startswith("column ") and 2 * len(present(column)) < len(column.rows),
             lambda column: self._changes(column) == 0,
             lambda column: self.free[column] == "load" and self._changes(column) < 0.5,
+            lambda column: self.free[column] not in ("signal", "value") and self._is_condition(column),
         ):
             if len(signals) > 1:
                 signals = [column for column in signals if not unlikely(column)] or signals
@@ -297,6 +307,8 @@ class _Chooser:
         assert self.time is not None
         if is_category(unit.name) or unit.name.lower().startswith("rep"):
             return False
+        if not is_batch(unit.name) and combinations(unit, self.time) == combinations(self.time):
+            return False  # it only marks some of the times
         return bool((differences(unit, self.time, self.time)[0] > 0).sum() >= len(unit.labels[0][:200]))
 
     def _by_shape(self) -> None:
@@ -349,13 +361,26 @@ class _Chooser:
         """The one temperature, then each load that was set. Columns that never vary count only if alone."""
         heat = [c for c in self.numeric() if self.free[c] == "stress"]
         loads = [c for c in self.numeric() if self.free[c] == "load"]
-        loads = [c for c in loads if (self._is_setting(c) if self._read_once() else self._changes(c) < 0.5)]
+        loads = [
+            c
+            for c in loads
+            if (self._is_setting(c) if self._read_once() else self._changes(c) < 0.5 or self._is_condition(c))
+        ]
         heated, loaded = ([c for c in own if len(np.unique(present(c))) > 1] for own in (heat, loads))
         if len(heated) > 1:  # perhaps one temperature in two units, or as set and as measured
             self.only(heated, "stress")
-        kinds = [c for c in self.free if self.destructive and c.kind == "text" and is_category(c.name)]
-        kinds = [c for c in kinds if layout == "long" and 1 < len(c.labels[0]) <= 12]
+        kinds = [c for c in self.free if layout == "long" and is_category(c.name) and c not in heat + loads]
+        kinds = [c for c in kinds if (self.destructive and c.kind == "text") or self._is_condition(c)]
+        kinds = [c for c in kinds if 1 < len(c.labels[0]) <= 12]
         return heated + loaded + kinds or (heat + loads if len(heat + loads) == 1 else [])
+
+    def _is_condition(self, column: Column) -> bool:
+        """Is it a setting that differs between readings of one unit at one time? Those are then no replicates."""
+        if not (self.unit and self.time and (is_category(column.name) or hint(column.name) == "load")):
+            return False
+        if not self._is_setting(column) or (differences(self.unit, self.time, self.time)[0] > 0).all():
+            return False
+        return combinations(self.unit, self.time, column) > combinations(self.unit, self.time)
 
     def _warn_of_stress(self) -> None:
         for column in self.numeric()[:20]:

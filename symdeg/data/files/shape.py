@@ -45,6 +45,12 @@ def differences(unit: Column | None, time: Column, value: Column) -> tuple[np.nd
     return np.diff(times)[within], np.diff(values)[within]
 
 
+def combinations(*columns: Column) -> int:
+    """How many different rows these columns have, among the first of the table."""
+    codes = [own.labels[1] if own.kind == "text" else np.nan_to_num(own.numbers, nan=-1.0) for own in columns]
+    return len(np.unique(np.column_stack([own[:50_000] for own in codes]), axis=0))
+
+
 def is_path(unit: Column | None, time: Column, value: Column, value_known: bool) -> bool:
     gaps, rises = differences(unit, time, value)
     codes, times, _ = _sample(unit, time, value)

@@ -58,6 +58,10 @@ def degrees_in(name: str) -> str:
     return next((unit for unit, degrees in _DEGREES.items() if _says(name, degrees.words)), "C")
 
 
+def names_degrees(name: str) -> bool:
+    return any(_says(name, degrees.words) for degrees in _DEGREES.values())
+
+
 def names_temperature(name: str) -> bool:
     return _says(name, "|".join(["temp.*", "degrees?", *(degrees.words for degrees in _DEGREES.values())]))
 
