@@ -91,16 +91,14 @@ def analyze(
     3800.0
     """
     if method != "ml" or options:  # what it gives has the same members
-        return cast(Analysis, bayesian_analysis(paths, threshold, stress, method, link=link, effect=effect, **options))
+        options |= {"link": link, "effect": effect, "failures": failures}
+        return cast(Analysis, bayesian_analysis(paths, threshold, stress, method, **options))
     distances = checked_distances(paths, threshold, link)
     if stress is not None and link is None:
         raise ModelError("A stress in use needs a link, which carries the life there from the test. Give link= too.")
     paths, link = only_linked(paths, link)
-    if (lives := failure_times(failures, threshold, paths)) and (paths.destructive or lives.table.sudden.any()):
-        raise NotAvailableError(
-            "A pool takes no sudden failures, and no failure times with a destructive test. Use symdeg.compare and "
-            "symdeg.fit."
-        )
+    if (lives := failure_times(failures, threshold, paths)) and lives.table.sudden.any():
+        raise NotAvailableError("A pool takes no sudden failures. Use symdeg.compare and symdeg.fit.")
     effect = "time" if effect is None and isinstance(stress, StressProfile) else effect
     with progress_line("Fitting the models") as shown:
 
@@ -109,7 +107,7 @@ def analyze(
             progress(name)
 
         pool = (
-            destructive_pool(paths, threshold, link, stage, effect)
+            destructive_pool(paths, threshold, link, stage, effect, lives)
             if paths.destructive
             else pool_of(paths, distances, link, stage, effect, lives)
         )

@@ -40,7 +40,7 @@ def bayesian_analysis(
         given = (
             f"method={method!r:.40}"
             if method != "ml"
-            else min(options.keys() - {"link", "effect"}, default="model") + "="
+            else min(options.keys() - {"link", "effect", "failures"}, default="model") + "="
         )
         raise ModelError(
             f"A pool of models takes no {given}. Leave it out, use symdeg.fit, or give method='bayes' and a model."

@@ -14,6 +14,7 @@ from symdeg.forecast.pool import LEAST_WEIGHT, WIDEST, Member, Pool
 from symdeg.forecast.questions import checked_distances
 from symdeg.inference.comparison import DESTRUCTIVE, destructive_names
 from symdeg.inference.destructive import from_start
+from symdeg.inference.failures.term import FailureTimes
 from symdeg.inference.fitting import quiet_fit
 from symdeg.inference.intervals.gradients import log_values
 from symdeg.inference.linking import effects_to_try
@@ -28,14 +29,14 @@ from symdeg.symbolic.compiling import Point
 
 
 def _fits(
-    paths: Paths, link: Any, progress: Callable[[str], object], names: Sequence[str], effect: Any = None
+    paths: Paths, link: Any, progress: Callable[[str], object], names: Sequence[str], **options: Any
 ) -> tuple[list[Fit], dict[str, str]]:
     fits, left_out = [], {}
     for name in names:
         progress(f"Fitting {name}")
         try:
             with held_warnings():
-                fit = quiet_fit(paths, name, link=link, effect=effect)
+                fit = quiet_fit(paths, name, link=link, **options)
         except (DataError, NotAvailableError) as reason:
             left_out[name] = str(reason)
             continue
@@ -70,10 +71,17 @@ def on_best_scale(paths: Paths, threshold: float | str | Law, link: Any) -> Path
 
 
 def destructive_pool(
-    paths: Paths, threshold: float | str | Law, link: Any, progress: Callable[[str], object], effect: Any = None
+    paths: Paths,
+    threshold: float | str | Law,
+    link: Any,
+    progress: Callable[[str], object],
+    effect: Any = None,
+    failures: FailureTimes | None = None,
 ) -> Pool:
     names = destructive_names(effects_to_try(paths, link, effect))
-    fits, left_out = _fits(on_best_scale(paths, threshold, link), link, progress, names, effect)
+    paths = on_best_scale(paths, threshold, link)
+    failures = None if failures is None else FailureTimes.of(failures.table, threshold, paths)
+    fits, left_out = _fits(paths, link, progress, names, effect=effect, failures=failures)
     if not fits:
         raise DataError(f"No model suits these data. {next(iter(left_out.values()))}")
     fits.sort(key=_criterion)
@@ -81,9 +89,11 @@ def destructive_pool(
     weights = special.softmax(scores)
     weights = np.where(weights >= LEAST_WEIGHT, weights, 0.0)
     members = []
+    start = fits[0].params.get("start") if failures is None else None  # their distances are from the start as it stands
     for fit, score, weight in zip(fits, scores, weights / weights.sum(), strict=True):
-        data, template = from_start(fit.readings, fit.template, fits[0].params.get("start"))
-        members.append(Member(Fit(data, template, fit.estimates, fit.name, "ml"), float(score), float(weight)))
+        data, template = from_start(fit.readings, fit.template, start)
+        own = Fit(data, template, fit.estimates, fit.name, "ml", None, failures)
+        members.append(Member(own, float(score), float(weight)))
     return Pool(tuple(members), left_out, checked_distances(members[0].fit.readings, threshold, link))
 
 

@@ -61,7 +61,8 @@ def _equal_scatter(fit: BaseFit, values: Array) -> Outcome:
     p = float(2 * special.stdtr(values.size - 2, -abs(r) * np.sqrt((values.size - 2) / max(1 - r * r, 1e-300))))
     if p >= LEVEL:
         return Outcome(r, p, "The scatter between units is as the model says, at every age.")
-    cure = "Try a curve with a random parameter" if r > 0 else "Try transform='log'"
+    other_scale = "Try the signal without its logarithm" if fit.readings.transform else "Try transform='log'"
+    cure = "Try a curve with a random parameter" if r > 0 else other_scale
     return Outcome(r, p, f"Aged units scatter {'more' if r > 0 else 'less'} than the model says. {cure}.")
 
 

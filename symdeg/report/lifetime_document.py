@@ -15,7 +15,7 @@ from symdeg.inference.result import Fit
 from symdeg.models.distribution import Law
 from symdeg.models.process import derive
 from symdeg.report import plots
-from symdeg.report.analysis import Results
+from symdeg.report.analysis import Question, Results
 from symdeg.report.document import (
     Document,
     Plot,
@@ -82,7 +82,7 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
         if np.isfinite(interval[0]):
             sure = "probability" if interval.method == "credible" else "confidence"
             answer.append(f"With {50 + 50 * question.level:g}% {sure} B10 is at least {low}{unit}.")
-        figures.append((f"{100 * question.level:g}% confidence interval", f"{low} to {high}"))
+        figures.append((_interval_name(question), f"{low} to {high}"))
     if question.method == "bayes":
         answer.append(PREDICTIVE)
     if not unit:
@@ -140,6 +140,10 @@ def _contradiction(analysis: Results) -> list[str]:
     return sentences if analysis.alternative is None else [*sentences, analysis.alternative]
 
 
+def _interval_name(question: Question) -> str:
+    return f"{100 * question.level:g}% {'credible' if question.method == 'bayes' else 'confidence'} interval"
+
+
 def _observed(analysis: Results) -> list[dict[str, Any]]:
     """The failures in the test, at each stress. A random threshold doesn't say which units failed."""
     paths, threshold = analysis.question.paths, analysis.question.threshold
@@ -180,7 +184,7 @@ def _plots(analysis: Results) -> list[Plot]:
         Plot(
             "The share of units that have failed"
             + use_words(fit, question.use_stress)
-            + (f", with its {100 * question.level:g}% confidence interval" if analysis.intervals else "")
+            + (f", with its {_interval_name(question)}" if analysis.intervals else "")
             + ".",
             lambda ax: plots.lifetime(analysis.life, ax, level=question.level, method=method, rng=question.seed),
         ),
@@ -284,7 +288,7 @@ def _formulas(fit: Fit) -> Sequence[tuple[str, Formula]]:
 
 def _checks(analysis: Results) -> Section:
     paragraphs = [
-        f"{100 * analysis.question.level:g}% confidence interval for B10, by the method {interval.method!r}: "
+        f"{_interval_name(analysis.question)} for B10, by the method {interval.method!r}: "
         f"{' to '.join(limits(analysis.estimates['b10'], *interval)[1:])}."
         for interval in (analysis.intervals if analysis.pooled is None else [])
     ]

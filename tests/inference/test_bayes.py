@@ -279,6 +279,14 @@ def test_the_two_kinds_of_fit_keep_their_own_intervals():
         sd.fit(GAMMA, "gamma").to_arviz()
 
 
+@pytest.mark.filterwarnings("ignore::symdeg.FitWarning")
+def test_a_bayesian_analysis_takes_the_failure_times():
+    lives = {"time": [1000.0], "failed": [0]}
+    options = {"model": "gamma", "method": "bayes", "fixed": {"shape": 3}, "draws": 50, "chains": 2, "rng": 1}
+    analysis = sd.analyze(GAMMA, 10, failures=lives, **options)
+    assert analysis.lifetime.median() > 3 * known_shape()[0].lifetime(10).median()
+
+
 def test_analyze_answers_from_the_posterior():
     fit, a, b = known_shape()
     options = {

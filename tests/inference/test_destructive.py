@@ -181,3 +181,35 @@ def test_refusals():
         fitted().remaining_life(1, 40)
     with pytest.raises(sd.NotAvailableError, match="turns back"):
         sd.PathModel("t*(4 - t)", scatter=0.3).lifetime(2, "quadrature")
+
+
+def test_new_units_at_room_temperature_give_no_second_stress():
+    time, heat = pulls().time, pulls().stress
+    data = pulls().replace(stress=np.where(time > 0, heat, 20)).select(pulls().units[(heat == 50) | (time == 0)])
+    with pytest.raises(sd.DataError, match="at one stress"):
+        sd.fit(data, "mean-line", link="arrhenius")
+
+
+def test_kelvin_without_its_name_warns():
+    with pytest.warns(sd.FitWarning, match="look like kelvin"):
+        sd.fit(pulls().replace(stress=pulls().stress + 273), sd.PathModel("b*sqrt(t)"), link="arrhenius")
+
+
+def test_a_pool_takes_failure_times(tmp_path):
+    lives = {"time": [5.0, 9.0], "failed": [0, 0], "stress": [70, 70]}
+    options = {"link": "arrhenius", "effect": "time", "failures": lives}
+    sd.analyze(pulls().replace(transform=None), 40, stress=25, **options).save(tmp_path / "pool.json")
+    fit = sd.load(tmp_path / "pool.json").fits["mean-square-root"]
+    b, start, scatter, energy = fit.params.values()
+    survival = stats.norm.logsf(np.log(40), start - b * np.sqrt(pace(70, energy) * np.array(lives["time"])), scatter)
+    assert fit.loglik == close(log_likelihood(pulls(), b, start, scatter, energy) + survival.sum(), rel=1e-9)
+
+
+@pytest.mark.parametrize("repeat", [False, True])
+def test_many_sets_of_parameters_under_a_profile(repeat):
+    life = fitted().lifetime(40, stress=sd.StressProfile([(1, 70), (2, 50), (0.5, 60)], repeat=repeat))
+    sets = {"t": np.array([0.5, 1, 2, 3.2, 3.5, 30, np.inf]), "activation_energy": np.linspace(1, 1.4, 7)}
+    for quantity in ("cdf", "pdf"):
+        together = life.route.log(quantity, {**life.values, **sets}).log
+        apart = [life.route.log(quantity, life.values | {k: v[[i]] for k, v in sets.items()}).log[0] for i in range(7)]
+        assert together == close(apart, rel=1e-10)

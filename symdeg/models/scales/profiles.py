@@ -95,7 +95,7 @@ class Warp(NamedTuple):
     paces: Array
     repeat: bool
 
-    def _place(self, ends: Array, given: Array) -> tuple[Array, np.ndarray, Array]:
+    def place(self, ends: Array, given: Array) -> tuple[Array, np.ndarray, Array]:
         """The whole cycles, the period, and what is left in it."""
         cycles, rest = np.divmod(given, ends[-1]) if self.repeat else (np.zeros(np.shape(given)), given)
         period = np.clip(np.searchsorted(ends, rest, side="right") - 1, 0, self.paces.size - 1)
@@ -104,13 +104,13 @@ class Warp(NamedTuple):
     def exposure(self, times: Array) -> tuple[Array, Array]:
         """With its derivative."""
         with np.errstate(all="ignore"):
-            cycles, period, rest = self._place(self.times, times)
+            cycles, period, rest = self.place(self.times, times)
             done = np.where(cycles > 0, cycles * self.exposures[-1], 0.0) + self.exposures[period]
             return done + self.paces[period] * rest, self.paces[period]
 
     def time(self, exposures: Array) -> Array:
         with np.errstate(all="ignore"):
-            cycles, period, rest = self._place(self.exposures, exposures)
+            cycles, period, rest = self.place(self.exposures, exposures)
             return np.where(cycles > 0, cycles * self.times[-1], 0.0) + self.times[period] + rest / self.paces[period]
 
 
@@ -155,6 +155,21 @@ class Schedule:
         paces = np.exp(self.acceleration.log_ratio(self.conditions, self.first, values)) * np.ones(self.durations.size)
         times, exposures = (np.append(0.0, np.cumsum(own * self.durations)) for own in (1.0, paces))
         return Warp(times, exposures, paces, self.repeat)
+
+    def exposure(self, times: Array, values: Point) -> tuple[Array, Array]:
+        """As `Warp.exposure`, where each time has parameters of its own."""
+        ends, exposures, paces = np.append(0.0, np.cumsum(self.durations)), np.zeros(times.size), np.zeros(times.size)
+        with np.errstate(all="ignore"):
+            cycles, period, rest = Warp(ends, ends, np.ones(ends.size - 1), self.repeat).place(ends, times)
+            for k, duration in enumerate(self.durations):
+                pace = np.exp(self.acceleration.log_ratio(take(self.conditions, k), self.first, values))
+                passes = np.nan_to_num(cycles) + (period > k)
+                spent = np.where(passes > 0, passes * duration, 0.0) + np.where(period == k, rest, 0.0)
+                exposures, paces = (
+                    exposures + np.where(spent > 0, pace * spent, 0.0),
+                    np.where(period == k, pace, paces),
+                )
+        return exposures, paces
 
     def typical(self, values: Point) -> dict[str, float]:
         """The condition of the period that adds most to the exposure."""
@@ -209,15 +224,22 @@ class Profiled(Wrapper):
         self._names = [] if values else sorted(symbol.name for symbol in schedule.acceleration.parameters)
 
     def log(self, quantity: Quantity, at: Point) -> Estimate:
+        exposures, paces = self._exposure(at)
+        found = patched({**at, "t": exposures}, quantity, lambda inside: self.inner.log(quantity, inside))
+        return Estimate(found.log + np.log(paces), found.error) if quantity == "pdf" else found
+
+    def _exposure(self, at: Point) -> tuple[Array, Array]:
+        """With its derivative. The loop is over the periods or over the sets of parameters, whichever are fewer."""
         sets = np.column_stack(np.broadcast_arrays([0.0], *(at[name] for name in self._names)))
+        if self._names and self.schedule.durations.size < np.unique(sets[:, 1]).size:
+            return self.schedule.exposure(at["t"], at)
         distinct, owners = np.unique(sets, axis=0, return_inverse=True)
         exposures, paces = np.empty((2, at["t"].size))
         groups = np.split(np.argsort(owners.ravel()), np.cumsum(np.bincount(owners.ravel()))[:-1])
         for row, own in zip(distinct, groups if len(distinct) > 1 else [slice(None)], strict=True):
             warp = self.schedule.warp(self._fixed | dict(zip(self._names, row[1:], strict=True)))
             exposures[own], paces[own] = warp.exposure(at["t"][own])
-        found = patched({**at, "t": exposures}, quantity, lambda inside: self.inner.log(quantity, inside))
-        return Estimate(found.log + np.log(paces), found.error) if quantity == "pdf" else found
+        return exposures, paces
 
     def moment(self, order: int, at: Point, size: int) -> Estimate | None:
         if not self.schedule.repeat:
