@@ -26,7 +26,7 @@ def test_the_main_job(run, tmp_path):
     pooled, single = sd.load(tmp_path / "analysis.json").lifetime.ppf(0.1), sd.load(tmp_path / "fit.json")
     assert pooled == close(3813, rel=0.002) and single.name == "ig-mixture"
     for words in (
-        f"B10 life      {round(pooled, -1):,.0f} hours",
+        f"B10 life                 {round(pooled, -1):,.0f} hours",
         "Median life",
         "Mean life",
         "With the test cut at",
