@@ -109,10 +109,10 @@ def read_failures(source: object, paths: Paths) -> Failures:
 
 class _Table:
     def __init__(self, columns: Sequence["Column"], paths: Paths) -> None:
-        from symdeg.data.files.names import hint
+        from symdeg.data.files.names import hint, with_degrees
 
         self.paths, self.size = paths, len(columns[0].rows)
-        self.named = {_key(column.name): column for column in columns}
+        self.named = {_key(with_degrees(c.name, c.suffix if c.kind == "number" else "")): c for c in columns}
         self.roles = {role: self._named(*names, paths.names.get(role, role)) for role, names in _NAMES.items()}
         spare = [c for c in columns if c not in self.roles.values() and c.name not in paths.stress_names]
         for role in ("time", "unit"):

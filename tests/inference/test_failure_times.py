@@ -236,6 +236,15 @@ def test_nothing_in_a_table_of_failures_is_passed_over_in_silence():
         lives_read(**{"how many": [1, 40]})
 
 
+def test_the_failures_temperatures_are_in_the_unit_of_the_readings():
+    lives = {"time": [5.0], "failed": [1], "temp": ["350 K"]}
+    assert read_failures(lives, PATHS.replace(stress={"temp (K)": [330] * 6})).stress.tolist() == [350]
+    with pytest.raises(sd.DataError, match="needs its stress"):
+        sd.fit(
+            PATHS.replace(stress={"temp": [50] * 3 + [80] * 3}), "gamma", link="arrhenius", threshold=4, failures=lives
+        )
+
+
 def test_what_cannot_use_failure_times_says_so():
     rows = {"time": [5], "failed": [1], "unit": [1]}
     for options, cause in (
