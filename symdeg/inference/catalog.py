@@ -58,7 +58,7 @@ MODELS: dict[str, Callable[..., Process]] = {
     "rate-ig": partial(RandomRate, laws.InverseGaussian()),
     "rate-gamma": partial(RandomRate, laws.Gamma()),
     **{f"curve-{name}": partial(PathModel, name) for name in CURVES},
-    **{f"mean-{name}": partial(PathModel, curve) for name, curve in _MEAN_CURVES.items()},
+    **{f"mean-{name}": partial(PathModel, curve, scatter=None) for name, curve in _MEAN_CURVES.items()},
 }
 _SUFFIXES: dict[str, Callable[[], Parts]] = {
     "power": lambda: {"clock": PowerLaw("exponent")},

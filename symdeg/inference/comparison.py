@@ -100,7 +100,9 @@ def ranked(
         raise ModelError(f"There is no criterion {criterion!r}. Use 'aic' or 'bic'.")
     fits: list[Fit] = []
     endings = effects_to_try(paths, options.get("link"), options.get("effect"), use)
-    names = [name + ending for ending in endings for name in CANDIDATES]
+    # If replicates show a measurement error, then starts that differ have it too.
+    start = "+noisy-start" if paths.steps.replicates is not None and np.ptp(paths.starts) > 0 else ""
+    names = [name + start * ("-noise" in name) + ending for ending in endings for name in CANDIDATES]
     refused, default = {}, sorted(names, key=lambda name: (screen or len(endings) > 1) and not _is_quick(name))
     if paths.destructive:
         default, screen = destructive_names(endings), False

@@ -361,7 +361,8 @@ class Model(Form):
             gauged = replace(first.merged(), path=scaled_path(first.merged().path, self.amount))
         recipes = self.measurement.amend(self.scale.amend(recipes), gauged)
         if self.acceleration is not None:
-            recipes = self.acceleration.amend(recipes)
+            of_gauge = {name: own for name, own in recipes.items() if name.startswith(("joint_", "replicate_"))}
+            recipes = self.acceleration.amend(recipes) | of_gauge
         if self.hazard is not None:
             recipes = self.hazard.amend(recipes, (own := self.at_stress()).groups, own.scale)
         return recipes | {name: recipe for name, recipe in self._likelihood_recipes().items() if name not in recipes}

@@ -4,6 +4,7 @@ import _thread
 import io
 import json
 import pickle
+import signal
 import sys
 import threading
 from functools import cache
@@ -222,8 +223,9 @@ def test_divergences_and_poor_mixing_warn():
 
 
 @pytest.mark.parametrize("fault", [KeyboardInterrupt, ZeroDivisionError])
-def test_ctrl_c_and_an_error_in_the_density_stop_the_sampler(fault):
-    calls = []
+def test_ctrl_c_and_an_error_in_the_density_stop_the_sampler(fault, request):
+    calls, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
 
     def density(u):
         calls.append(u)

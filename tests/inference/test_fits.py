@@ -99,7 +99,7 @@ def test_published_estimates(name, expected):
 
 
 BY_FORMULA = [
-    n for n in MODELS if not n.startswith(("curve", "wandering")) and (n[-5:] != "noise" or n[:6] == "wiener")
+    n for n in MODELS if not n.startswith(("curve", "mean", "wandering")) and (n[-5:] != "noise" or n[:6] == "wiener")
 ]
 
 

@@ -50,7 +50,7 @@ def run() -> list[Ratio]:
 
     again: set[str] = set()
     with warnings.catch_warnings(action="ignore", category=sd.SymdegWarning):
-        for name in MODELS:
+        for name in (name for name in MODELS if not name.startswith("mean-")):  # those are for destructive tests
             fits[name] = sd.fit(laser, name)
             with suppress(sd.NotAvailableError):  # a simulated lifetime has no interval
                 times[name] = _interval(fits[name])

@@ -16,7 +16,7 @@ from symdeg.symbolic.compiling import Point, compiled, take, with_gradient
 from symdeg.symbols import dt, x
 
 _BLOCK = 1000  # steps that are filtered together
-_FINEST = 1e-12  # the least measurement error, relative to the readings
+_FINEST = 1e-14  # the least measurement error, relative to the readings
 _OUTLIER_WORK = 2e8  # multiplications in one pass over a block
 Ending = Callable[[slice, Array, Array], Array]
 """For some units, from their last levels and those levels' weights: a factor of the likelihood at each level."""
