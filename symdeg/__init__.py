@@ -1,4 +1,4 @@
-"""Lifetimes of things that wear out: derived in SymPy, evaluated in NumPy, checked in mpmath."""
+"""Degradation-based reliability: lifetimes, remaining useful life, maintenance and test plans."""
 
 from symdeg import interrupt  # noqa: F401  # first, so that Ctrl-C is quiet from the start
 

@@ -23,7 +23,7 @@ def analyze(
     ],
     reading: dict[str, Any],
     threshold: Annotated[
-        str | None, Option(help="The level of failure, a share of the start (80%), or a distribution.")
+        str | None, Option(help="The failure threshold: a level, a percentage of the start (80%), or a distribution.")
     ] = None,
     model: Annotated[
         str | None, Option(help="Such as gamma, ig-random+power or empirical. The default is a pool of models.")
@@ -33,7 +33,9 @@ def analyze(
         list[str] | None, Option(help='For bayes: a prior, such as "shape=LogNormal(-3, 1)". Repeat it for others.')
     ] = None,
     draws: Annotated[int | None, Option(help="For bayes: the draws in each of the four chains.")] = None,
-    target_accept: Annotated[float | None, Option(help="For bayes: 0.99 takes shorter steps than usual.")] = None,
+    target_accept: Annotated[
+        float | None, Option(help="For bayes: a value such as 0.99 makes the sampler slower and more careful.")
+    ] = None,
     link: LinkOption = None,
     effect: EffectOption = None,
     use_stress: Annotated[
@@ -45,9 +47,11 @@ def analyze(
         Path | None,
         Option(help="A table of lives to fit with the readings, with the columns time and failed.", metavar="FILE"),
     ] = None,
-    level: Annotated[float, Option(help="Of the two-sided interval.")] = 0.9,
-    interval: Annotated[str, Option(help="Such as gpq, wald, profile or bootstrap, for a single model.")] = "auto",
-    seed: Annotated[int, Option(min=0, help="For whatever is simulated.")] = 0,
+    level: Annotated[float, Option(help="The confidence level of the two-sided interval.")] = 0.9,
+    interval: Annotated[
+        str, Option(help="The method of a single model's confidence interval, such as gpq, wald or bootstrap.")
+    ] = "auto",
+    seed: Annotated[int, Option(min=0, help="The seed of the random numbers.")] = 0,
     report: Report = None,
     save: Annotated[
         Path | None, Option(help="Also save the best single fit to this file.", metavar="FILE.json")
@@ -57,7 +61,7 @@ def analyze(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Fit degradation readings, and give the B10 life with its bound."""
+    """Fit degradation readings, and give the B10 life with its confidence interval."""
     check_target(report, source, save, save_analysis)
     check_target(save, source, save_analysis)
     check_target(save_analysis, source)
@@ -85,10 +89,13 @@ def analyze(
         found = analysis.analyze(replace(question, failures=failures), stage)
         credit = "" if data.bundled is None else f"{data.bundled.description}. {data.bundled.credit}."
         document = lifetime_document(found, data.name, credit)
+    written = {}
     if save is not None and found.fit is not None:
         found.fit.save(save)
+        written["fit"] = save
         if found.disagreement is not None:
             warnings.append(f"The saved fit disagrees with the answer. {found.disagreement}")
     if save_analysis is not None and (pooled := found.pooled or found.set_aside) is not None:
         pooled.save(save_analysis)
-    deliver(document, warnings, json, report)
+        written["analysis"] = save_analysis
+    deliver(document, warnings, json, report, written)

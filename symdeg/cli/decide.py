@@ -90,13 +90,15 @@ def _levels(given: list[str] | None) -> Any:
 def plan(
     source: Pilot,
     reading: dict[str, Any],
-    step: Annotated[float, Option(help="The shortest time between inspections.")],
-    cost_per_step: Annotated[float, Option(help="Of running the test for one time step.")],
-    cost_per_reading: Annotated[float, Option(help="Of reading one unit once.")],
-    cost_per_unit: Annotated[float, Option(help="Of one unit.")],
+    step: Annotated[
+        float, Option(help="The shortest time between inspections. Time on test is bought in multiples of it.")
+    ],
+    cost_per_step: Annotated[float, Option(help="The cost of running the test for the time that --step gives.")],
+    cost_per_reading: Annotated[float, Option(help="The cost of reading one unit once.")],
+    cost_per_unit: Annotated[float, Option(help="The cost of one unit.")],
     budget: Annotated[float | None, Option(help="The most that the test may cost.")] = None,
-    threshold: Annotated[str | None, Option(help="The level of failure.")] = None,
-    p: Annotated[float, Option("--p", help="The share failed by the time to be estimated.")] = 0.1,
+    threshold: Annotated[str | None, Option(help="The failure threshold.")] = None,
+    p: Annotated[float, Option("--p", help="The fraction failed by the life to estimate. 0.1 is the B10 life.")] = 0.1,
     model: Annotated[str | None, Option(help="What to fit to pilot readings. The default is gamma.")] = None,
     versus: Annotated[
         str | None, Option(help="Also give the variance of this plan: units,spacing,inspections.")
@@ -191,11 +193,11 @@ def _inspections(text: str | None, subject: Any) -> Any:
 def burn_in(
     source: Pilot,
     reading: dict[str, Any],
-    cost_false_reject: Annotated[float, Option(help="Of rejecting a normal unit.")],
-    cost_false_accept: Annotated[float, Option(help="Of accepting a weak unit.")],
-    cost_per_time: Annotated[float, Option(help="Of keeping one unit on test for one unit of time.")] = 0.0,
-    cost_per_reading: Annotated[float, Option(help="Of reading one unit once.")] = 0.0,
-    rule: Annotated[str, Option(help="cutoff, cutoffs, likelihood or sequential.")] = "cutoff",
+    cost_false_reject: Annotated[float, Option(help="The cost of rejecting a normal unit.")],
+    cost_false_accept: Annotated[float, Option(help="The cost of accepting a weak unit.")],
+    cost_per_time: Annotated[float, Option(help="The cost of keeping one unit on test for one unit of time.")] = 0.0,
+    cost_per_reading: Annotated[float, Option(help="The cost of reading one unit once.")] = 0.0,
+    rule: Annotated[str, Option(help="The kind of policy: cutoff, cutoffs, likelihood or sequential.")] = "cutoff",
     inspections: Annotated[
         str | None, Option(help="Times with commas, or first:last:spacing. The default is the data's.")
     ] = None,

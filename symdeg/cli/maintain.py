@@ -22,16 +22,16 @@ _SOURCE = "A file of readings, a bundled data set, a saved fit or analysis, or a
 def maintain(
     source: Annotated[str, typer.Argument(help=_SOURCE)],
     reading: dict[str, Any],
-    cost_preventive: Annotated[float, Option(help="Of replacing a working unit.")],
-    cost_corrective: Annotated[float, Option(help="Of replacing a failed unit, all told.")],
-    cost_per_inspection: Annotated[float, Option(help="Of inspecting one unit once.")] = 0.0,
-    cost_per_downtime: Annotated[float, Option(help="Of each unit of time until a failure is found.")] = 0.0,
+    cost_preventive: Annotated[float, Option(help="The cost of replacing a working unit.")],
+    cost_corrective: Annotated[float, Option(help="The cost of replacing a failed unit, in total.")],
+    cost_per_inspection: Annotated[float, Option(help="The cost of inspecting one unit once.")] = 0.0,
+    cost_per_downtime: Annotated[float, Option(help="The cost of each unit of time until a failure is found.")] = 0.0,
     threshold: Annotated[
-        str | None, Option(help="The level of failure, a share of the start (80%), or a distribution.")
+        str | None, Option(help="The failure threshold: a level, a percentage of the start (80%), or a distribution.")
     ] = None,
-    rule: Annotated[str, Option(help="age, periodic or adaptive.")] = "periodic",
+    rule: Annotated[str, Option(help="The kind of policy: age, periodic or adaptive.")] = "periodic",
     failure_seen: Annotated[
-        str | None, Option(help="immediately or inspection. The default is the first for age, and else the second.")
+        str | None, Option(help="When a failure is noticed: immediately (the default for age) or inspection.")
     ] = None,
     discount_rate: Annotated[float, Option(help="The continuous rate, per unit of the data's time.")] = 0.0,
     max_p_fail: Annotated[float | None, Option(help="A cap on the chance of failure in a cycle.")] = None,
@@ -45,7 +45,7 @@ def maintain(
     use_stress: Annotated[list[str] | None, Option(help="The stress in use. Give several as COLUMN=VALUE.")] = None,
     decide: Annotated[str | None, Option(help="A file or data set of units in service, to decide on.")] = None,
     samples: Annotated[int, Option(help="The number of cycles, if costs are simulated.")] = 200_000,
-    seed: Annotated[int, Option(min=0, help="For whatever is simulated.")] = 0,
+    seed: Annotated[int, Option(min=0, help="The seed of the random numbers.")] = 0,
     report: Report = None,
     json: Json = False,
 ) -> None:

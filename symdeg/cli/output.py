@@ -78,7 +78,9 @@ def show(document: Document) -> None:
             console.print(Padding(_table(section.table, console.width - 2), (0, 0, 0, 2), expand=False))
 
 
-def deliver(document: Document, warnings: list[str], as_json: bool, report: Path | None) -> None:
+def deliver(
+    document: Document, warnings: list[str], as_json: bool, report: Path | None, saved: dict[str, Path] | None = None
+) -> None:
     document.warnings[:] = dict.fromkeys([*warnings, *document.warnings])
     if report is not None:
         from symdeg.report.html import html
@@ -90,5 +92,6 @@ def deliver(document: Document, warnings: list[str], as_json: bool, report: Path
         print(json.dumps(plain({**document.record, "warnings": document.warnings}), indent=2, allow_nan=False))
         return
     show(document)
-    if report is not None:
-        print(f"\nThe report is in {printable(str(report))}.")
+    for name, file in {**(saved or {}), "report": report}.items():
+        if file is not None:
+            print(f"\nThe {name} is in {printable(str(file))}.")

@@ -25,9 +25,9 @@ def predict(
     ],
     units: Annotated[str, typer.Argument(help="A file with the readings of the units in service.")],
     reading: dict[str, Any],
-    threshold: Annotated[str | None, Option(help="The level of failure, or a share of the start (80%).")] = None,
+    threshold: Annotated[str | None, Option(help="The failure threshold, or a percentage of the start (80%).")] = None,
     horizon: Annotated[float | None, Option(help="Also give each unit's chance of failing within this time.")] = None,
-    level: Annotated[float, Option(help="Of the two-sided intervals.")] = 0.9,
+    level: Annotated[float, Option(help="The probability that each prediction interval holds.")] = 0.9,
     link: LinkOption = None,
     effect: EffectOption = None,
     use_stress: Annotated[
