@@ -56,7 +56,7 @@ def predict(
             (units, inputs.reading_options(reading)) if inputs.is_file(units) else (inputs.load(units, {}).paths, {})
         )
         table = analysis.predict(given[0], level, horizon, stress=use, workers=workers, **given[1])
-        document = fleet_document(analysis, table, Path(units).name, all_units=json)
+        document = fleet_document(analysis, table, Path(units).name, all_units=json, stress=use)
     if csv is not None:
         with progress("Writing the table"):
             write_atomically(csv, as_csv(table))

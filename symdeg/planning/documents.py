@@ -18,7 +18,8 @@ from symdeg.symbolic.formula import Formula
 _IN_PYTHON = {
     "See symdeg.compare.": "Try a model with a random effect, such as --model gamma-random.",
     "; uncertainty() says how far off it may be": "",
-    "give max_duration": "shorten the test (max_duration in Python)",
+    "give max_duration": "shorten the test with --max-duration",
+    "give middle=0.2": "give --middle 0.2",
 }
 """What a note tells a programmer, and what stands for that in a document."""
 

@@ -10,9 +10,11 @@ import numpy as np
 
 from symdeg.data.words import counted
 from symdeg.forecast.analysis import Analysis
+from symdeg.models.scales.profiles import StressProfile, Use
 from symdeg.report import plots
 from symdeg.report.document import Document, Plot, Section, Table, limits, number, threshold_words, time_unit
 from symdeg.report.pool_sections import backtest_record, backtest_section
+from symdeg.report.stress_sections import use_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +25,9 @@ _BLOCK = 20_000
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def fleet_document(analysis: Analysis, table: "pd.DataFrame", name: str, all_units: bool = False) -> Document:
+def fleet_document(
+    analysis: Analysis, table: "pd.DataFrame", name: str, all_units: bool = False, stress: Use | None = None
+) -> Document:
     """Only if `all_units` does the record hold every unit, which takes much memory for a large fleet."""
     paths, level, horizon = analysis.paths, table.attrs["level"], table.attrs["horizon"]
     unit, backtest = time_unit(paths), analysis.tested
@@ -41,6 +45,8 @@ def fleet_document(analysis: Analysis, table: "pd.DataFrame", name: str, all_uni
             f"The most urgent is unit {working.index[0]}, with {median}{unit} left "
             f"({100 * level:g}% prediction interval {low} to {high})."
         )
+    if analysis.link is not None:
+        answer.append(_stress_words(analysis, stress))
     answer.append(backtest.summary)
     columns = ["age", "low", "median", "high", *([] if horizon is None else ["p_fail"])]
     rows = [[str(label), *_cells(row)[: len(columns)], row["flag"]] for label, row in table.head(_SHOWN).iterrows()]
@@ -67,6 +73,15 @@ def fleet_document(analysis: Analysis, table: "pd.DataFrame", name: str, all_uni
     record = {"answer": " ".join(answer), "level": level, "horizon": horizon, "backtest": backtest_record(backtest)}
     record["units"] = (table if all_units else table.head(_SHOWN)).reset_index().to_dict("records")
     return Document(f"Remaining useful life of the units in {name}", answer, figures, sections, record, warnings)
+
+
+def _stress_words(analysis: Analysis, stress: Use | None) -> str:
+    fit = next(iter(analysis.fits.values()))
+    if stress is not None:
+        return f"From now on the units run{use_words(fit, stress)}."
+    if analysis.stress is None or isinstance(analysis.stress, StressProfile):
+        return "Each unit stays at its last stress."
+    return f"Each unit stays at its last stress, or{use_words(fit, analysis.stress)} if the file gives none."
 
 
 def _cells(row: "pd.Series") -> list[str]:

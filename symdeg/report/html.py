@@ -89,7 +89,9 @@ def _typeset(formula: Formula, formulas: Sequence[tuple[str, Formula]]) -> list[
 def _key(formulas: Sequence[tuple[str, Formula]]) -> str:
     """What the notation means, for as much of it as these formulas use."""
     _, entries = pages.notation([formula for _, formula in formulas])
-    return " ".join(f"{glyphs(entry.letter)} is {entry.meaning}." for entry in entries)
+    return " ".join(
+        f"{glyphs(entry.letter)} is {entry.meaning}." for entry in entries if glyphs(entry.letter) != entry.meaning
+    )
 
 
 def html(document: Document, command: str) -> str:

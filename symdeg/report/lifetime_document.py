@@ -97,7 +97,7 @@ def lifetime_document(analysis: Results, name: str, credit: str = "") -> Documen
         )
     figures += [("Median life", times["median"]), ("Mean life", times["mean"])]
     observed = _observed(analysis)
-    figures += [("Failures", _failed(group, unit, question.paths.destructive)) for group in observed]
+    figures += [_failed(group, unit, question.paths.destructive) for group in observed]
     answer = [*_contradiction(analysis), *answer]
     sections = [
         Section("Degradation and lifetime", plots=_plots(analysis), brief=False),
@@ -163,14 +163,14 @@ def _observed(analysis: Results) -> list[dict[str, Any]]:
     return groups
 
 
-def _failed(group: dict[str, Any], unit: str, found_later: bool) -> str:
+def _failed(group: dict[str, Any], unit: str, found_later: bool) -> tuple[str, str]:
     when = f"by {number(group['end'])}"
     if group["failed"]:
         when = ("found at " if found_later else "at ") + " to ".join(
-            dict.fromkeys(number(group[key]) for key in ("first", "last"))
+            dict.fromkeys(number(group[key], 5 if found_later else 4) for key in ("first", "last"))
         )
-    where = f"at {group['stress']}" if group["stress"] else "in the test"
-    return f"{group['failed']} of {group['units']} {where}, {when}{unit}"
+    label, where = (f"Failures at {group['stress']}", "") if group["stress"] else ("Failures", " in the test")
+    return label, f"{group['failed']} of {group['units']}{where}, {when}{unit}"
 
 
 def _plots(analysis: Results) -> list[Plot]:
@@ -220,7 +220,7 @@ def _model(analysis: Results) -> Section:
         *(analysis.remarks if analysis.pooled else analysis.life.notes),
     ]
     if analysis.pooled is not None:
-        role = "The life above doesn't rest on this model. It is the one that --save writes, for plan and burn-in."
+        role = "The life above comes from the pool. This single model is what --save writes, for plan and burn-in."
         paragraphs[:0] = filter(None, [role, analysis.disagreement])
     if fit.gauge:
         paragraphs.append(
@@ -251,7 +251,8 @@ def _ranking(analysis: Results) -> list[Section]:
     ]
     counted = "units" if best.paths.n_units > 1 else "increments"
     paragraphs = [
-        f"The best by AIC, first; lower is better. The BIC's sample size is the {best.bic_sample_size} {counted}."
+        "These are the best models, in order of AIC, where lower is better. The BIC's sample size is the "
+        f"{best.bic_sample_size} {counted}."
     ]
     if any(candidate.gravity for candidate, _ in analysis.ranking):
         header.append("contradicted")
@@ -272,10 +273,10 @@ def _ranking(analysis: Results) -> list[Section]:
     if screened := [name for name, reason in analysis.left_out.items() if reason in (WORSE_CLOCK, WORSE_EFFECT)]:
         kind = "" if analysis.question.link is None else ", or with their effect of stress"
         paragraphs.append(
-            f"{len(screened)} slower models were not fitted, as simpler ones fit worse on their clock{kind}."
+            f"{len(screened)} slower models were not fitted, as simpler ones fit worse on their time scale{kind}."
         )
     if refused := [reason for name, reason in analysis.left_out.items() if name not in boundary + slow + screened]:
-        paragraphs.append(f"{len(refused)} models don't suit these data. The first says: {refused[0]}")
+        paragraphs.append(f"{len(refused)} models don't suit these data. The reason for the first is: {refused[0]}")
     return [Section("Models compared", paragraphs, Table(header, rows))]
 
 

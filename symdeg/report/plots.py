@@ -190,15 +190,18 @@ def lifetime(
     times = life.ppf(shares)
     shares, times = shares[np.isfinite(times)], times[np.isfinite(times)]
     ax.plot(times, shares, color=_BLUE, linewidth=1.8, label="model")
+    latest = times.max(initial=0)
     ax.plot(life.ppf(0.1), 0.1, "o", color=_BLUE, label="B10")
     if hasattr(life, "conf_int") and times.size:
         with suppress(NotAvailableError), held_warnings():  # the numbers' own warnings are where the numbers are given
             some = shares[np.unique(np.linspace(0, shares.size - 1, 14).astype(int))]
             low, high = life.conf_int("ppf", some, level, method, rng=rng, **_draws(life, level, method))
+            high = np.minimum(high, 10 * latest)
+            latest = np.nanmax(high, initial=latest)
             ax.fill_betweenx(
                 some,
                 low,
-                np.minimum(high, 10 * times[-1]),
+                high,
                 color=_BLUE,
                 alpha=0.16,
                 linewidth=0,
@@ -213,7 +216,7 @@ def lifetime(
             _observed(ax, *data.crossings(cast(float, life.threshold)))
         elif table.threshold == life.threshold and ((own := table.outcomes.stress) is None or not np.ptp(own, 0).any()):
             _observed(ax, *table.outcomes.ends)
-    if times.size and times[-1] > 30 * times[0] > 0:
+    if times.size and latest > 30 * times[0] > 0:  # a wide band would squeeze the curve against the axis
         ax.set_xscale("log")
     ax.set_ylim(0, 1.01)
     return _legend(ax)

@@ -48,13 +48,13 @@ def factor_words(fit: Fit, use: Use) -> str:
     places = range(factors.size) if factors.size <= _SHOWN else (factors.argmin(), factors.argmax())
     comma = ", " if len(acceleration.links) == 1 else "; "
     listed = comma.join(f"{number(factors[k], 3)} at {in_words(conditions[k])}" for k in places)
-    over = "the profile's first stress" if isinstance(use, StressProfile) else "use"
+    over = "the profile's first stress" if isinstance(use, StressProfile) else "the stress in use"
     kind = (
         "The acceleration factor" if acceleration.amount == 1 else "The factor by which stress scales the degradation"
     )
     energy = " The activation energy is in eV." if any(link.law in THERMAL for link in acceleration.links) else ""
     reference = in_words(acceleration.given(acceleration.reference))
-    return f"The parameters hold at {reference}. {kind} over {over} is {listed}.{energy}"
+    return f"The parameters hold at the stress {reference}. {kind}, relative to {over}, is {listed}.{energy}"
 
 
 def stress_section(fit: Fit, use: Use) -> tuple[Section, list[dict[str, Any]]]:

@@ -82,7 +82,7 @@ def test_a_sound_answer_shows_the_failures_and_no_alarm(monkeypatch):
     only(monkeypatch, "ig", "ig-random")
     document = lifetime_document(analyze(Question(LASER, 10.0, interval="wald")), "laser")
     assert document.answer[0].startswith("One unit in ten") and not document.record["contradicted"]
-    assert ("Failures", "3 of 15 in the test, at 3,375 to 3,780.4 hours") in document.figures
+    assert ("Failures", "3 of 15 in the test, at 3,375 to 3,780 hours") in document.figures
     named = lifetime_document(analyze(Question(LASER, 10.0, model="ig", interval="wald")), "laser")
     assert named.answer[0].startswith("The data contradict the model ig,")
 

@@ -25,11 +25,9 @@ def plan_document(
         f"{counted(plan.inspections, 'inspection')}, one every {number(plan.spacing * plan.step)}{unit}.",
         f"That estimates {life}, about {estimate(plan.quantile, error)}{unit}, with a standard error of "
         f"{estimate(error, error)}{unit}.",
-        *(note for note in worded(plan.notes) if note not in cautions),
     ]
     if shared:
         answer[0:1] = [f"{plan.instruction}."]
-        answer.insert(2, plan.verdict)
     record: dict[str, Any] = {
         key: getattr(plan, key)
         for key in (
@@ -58,7 +56,7 @@ def plan_document(
     figures = [
         ("Units", str(plan.units)),
         ("Inspections", str(plan.inspections)),
-        ("Spacing, in steps", str(plan.spacing)),
+        ("Length of the test", number(plan.duration) + unit),
     ]
     figures += [("Variance", number(plan.variance, 7)), ("Cost", number(plan.cost))]
     others = plan.runners_up(6)
@@ -71,7 +69,7 @@ def plan_document(
         ),
         Section(
             "Runners-up",
-            [f"Spacing counts steps of {number(plan.step)}{unit}. The excess is in variance, over the best plan."],
+            [f"Spacing is in multiples of {number(plan.step)}{unit}. The excess is in variance, over the best plan."],
             Table.of(others.drop(columns="tie").assign(excess=percent(others["excess"]))),
         ),
     ]
@@ -79,12 +77,14 @@ def plan_document(
         record |= {name: getattr(plan, name).to_dict("records") for name in ("allocation", "equivalence")}
         record |= {"stress": plan.stress, "efficiency": plan.efficiency}
         caption = "The gain from a unit added at each condition. The best shares leave no gain above 1."
-        sections.insert(0, Section("Allocation", table=Table.of(plan.allocation), plots=[Plot(caption, plan.plot)]))
+        sections.insert(0, Section("Allocation", [plan.verdict], Table.of(plan.allocation), [Plot(caption, plan.plot)]))
+    if notes := [note for note in worded(plan.notes) if note not in cautions]:
+        sections.insert(0, Section("Keep in mind", notes))
     if plan.is_exact:  # any other would take a long search for each parameter
         sections += _if_the_pilot_is_off(plan)
     costs = (
-        f"The budget is {plan.budget:g}. A step costs {plan.cost_per_step:g}, a reading {plan.cost_per_reading:g}, and "
-        f"a unit {plan.cost_per_unit:g}."
+        f"The budget is {plan.budget:g}. Each {number(plan.step)}{unit or ' units of time'} on test cost "
+        f"{plan.cost_per_step:g}, a reading {plan.cost_per_reading:g}, and a unit {plan.cost_per_unit:g}."
     )
     sections += [basis(plan, costs), formulas_section(plan)]
     return Document(f"Test plan from {name}", answer, figures, sections, record, cautions)

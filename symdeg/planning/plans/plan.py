@@ -128,7 +128,7 @@ class Plan(Decision):
             )
         if (failed := self._failed()) > 0.05:
             notes.append(
-                f"{failed:.0%} of the units{' at the hardest stress' if self._question.laboratory else ''} reach the "
+                f"{failed:.0%} of the units{' at the highest stress' if self._question.laboratory else ''} reach the "
                 "threshold before the end, and must still be read. "
                 "If they can't be, give max_duration."
             )
