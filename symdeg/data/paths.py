@@ -115,6 +115,13 @@ class Paths:
         Whether each reading used up its unit. By default it is taken from the readings.
     censored : array_like, optional
         In a destructive test: ">" where the true value is above the reading, "<" where it is below, and else "".
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> paths = sd.Paths(unit=["a", "a", "b", "b"], time=[10, 20, 10, 20], value=[1.0, 2.5, 0.5, 1.25], start=0)
+    >>> paths.n_units, paths.steps.dy.tolist()
+    (2, [1.0, 1.5, 0.5, 0.75])
     """
 
     _readings: Readings

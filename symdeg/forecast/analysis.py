@@ -422,6 +422,13 @@ def load(file: str | os.PathLike[str]) -> Fit | Analysis:
     ------
     DataError
         If the file is cut short, was changed after it was saved, or comes from a newer version of the format.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> sd.fit(sd.datasets.laser(), "gamma").save("laser.json")
+    >>> sd.load("laser.json").name
+    'gamma'
     """
     found = records.load(file)
     return found if isinstance(found, Fit) else Analysis(*found)

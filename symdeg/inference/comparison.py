@@ -44,7 +44,7 @@ _MOST_ROUNDED = 300  # increments, beyond which those models take minutes to fit
 _MOST_CELLS = 600  # for a model with a random rate, whose likelihood takes hundreds of tails for each
 _MOST_FILTERED, _LONGEST_FILTERED = 1000, 100  # increments in all, and of one unit
 TOO_SLOW = "It is slow to fit to so many rounded readings. Name it to have it fitted."
-WORSE_CLOCK = "Simpler models fit worse on this clock than on the other. Name it to have it fitted."
+WORSE_CLOCK = "Simpler models fit worse on this time scale than on the other. Name it to have it fitted."
 WORSE_EFFECT = "Simpler models fit worse with this effect of stress than with the other. Name it to have it fitted."
 
 

@@ -115,7 +115,7 @@ def _differences(fit: BaseFit) -> Outcome:
         raise NotAvailableError("It needs two units or more, with several readings each.")
     statistic, p = _rates_differ(fit, steps)
     if not np.isfinite(statistic):
-        raise NotAvailableError("The increments have no scatter on the model's clock.")
+        raise NotAvailableError("The increments have no scatter on the model's time scale.")
     allowed = fit.model.form.units_differ()
     if allowed and p < LEVEL and fit.zero_variances:  # if that between the units is one, simulated units are alike
         copies = take_units(steps, np.resize(np.arange(units), int(np.clip(_MOST_STEPS * units / len(steps), 2, 300))))

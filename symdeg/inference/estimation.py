@@ -280,8 +280,8 @@ def maximum_likelihood(search: Search, starts: Sequence[Mapping[str, float]] | N
     root = coordinates.values(origin)[1] @ axes[:, ~flat]
     if coordinates.overflows(values):
         warnings.append(
-            "The search did not converge: the clock grows steeper without end, as when times are counted from long "
-            "before the test. Count them from its start, or fit a model with a linear clock."
+            "The search did not converge: the time scale grows steeper without end, as when times are counted from "
+            "long before the test. Count them from its start, or fit a model with a linear time scale."
         )
     elif search.objective.costly and not best.converged and np.sum((function(origin)[1] @ axes[:, ~flat]) ** 2) > 0.1:
         warnings.append(_UNFINISHED)

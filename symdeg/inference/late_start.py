@@ -66,5 +66,7 @@ def _elapsed(clock: sp.Expr, age: sp.Expr) -> sp.Expr:
     """The time that a new unit takes to advance the clock as far as it goes from `age` to t."""
     power = sp.cancel(t * clock.diff(t) / clock)
     if power.has(t):
-        raise NotAvailableError(f"After a start later than time 0, a lifetime needs a linear or a power clock. {CURE}")
+        raise NotAvailableError(
+            f"After a start later than time 0, a lifetime needs a linear or a power-law time scale. {CURE}"
+        )
     return t - age if power == 1 else t * sp.Max(1 - (age / t) ** power, 0) ** (1 / power)

@@ -107,7 +107,7 @@ def test_what_keeps_no_times_says_so():
         sd.Statistics(LATE)
     with pytest.warns(DataWarning, match="count from a unit's first reading"):
         sd.Statistics.read(FILE, rows=7, start="first")
-    with pytest.raises(NotAvailableError, match="linear or a power clock"):
+    with pytest.raises(NotAvailableError, match="linear or a power-law time scale"):
         sd.fit(LATE, sd.GammaProcess(clock="t + t**2/100000")).lifetime(25)
 
 

@@ -138,7 +138,7 @@ class EmpiricalProcess:
             if diagnostics.trend(residuals[::thin], steps.end[::thin]).p_value < diagnostics.LEVEL:
                 notes.append(
                     "The rate of degradation changes with time, but the increments are pooled. Fit a model with a "
-                    "clock."
+                    "power of time, such as 'gamma+power'."
                 )
         if self.dips:
             notes.append("The signal dips. If that is measurement error, this overstates the spread of the lifetime.")

@@ -27,6 +27,12 @@ class InverseGaussianProcess(LevyProcess):
         mean².
     **parts
         `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> print(f"{sd.InverseGaussianProcess(mean=2, shape=30).mean_crossing(10):.1f}")
+    5.0
     """
 
     def __init__(self, mean: Value = None, shape: Value = None, **parts: Unpack[Parts]) -> None:

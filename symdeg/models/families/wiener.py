@@ -31,6 +31,12 @@ class WienerProcess(LevyProcess):
         The standard deviation of the degradation in one unit of time.
     **parts
         `clock`, `level_scale`, `noise` and `start_sd`, as described under `Process`.
+
+    Examples
+    --------
+    >>> import symdeg as sd
+    >>> print(f"{sd.WienerProcess(drift=2, sigma=1).lifetime(10).mean():.1f}")
+    5.0
     """
 
     def __init__(self, drift: Value = None, sigma: Value = None, **parts: Unpack[Parts]) -> None:

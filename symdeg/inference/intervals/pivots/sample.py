@@ -63,7 +63,7 @@ class Sample:
         if not available(fit):
             raise NotAvailableError(
                 "Pivots exist for plain 'gamma', 'ig' and 'wiener' fits by maximum likelihood, with both parameters "
-                "free, a known clock, exact readings and no failure times. Use method='profile' or 'bootstrap'."
+                "free, a known time scale, exact readings and no failure times. Use method='profile' or 'bootstrap'."
             )
         (group,) = fit.model.form.groups
         sums = fit.steps
