@@ -28,6 +28,7 @@ def test_the_main_job(run, tmp_path):
     for words in (
         f"B10 life                 {round(pooled, -1):,.0f} hours",
         "Median life",
+        "The analysis is in",
         "Mean life",
         "With the test cut at",
         "Pool of models",

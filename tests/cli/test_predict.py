@@ -37,3 +37,13 @@ def test_predict_from_a_saved_analysis(run, tmp_path):
 def test_predict_from_test_readings(run):
     out = run("predict", "laser", "laser", "--threshold", "12")
     assert "Of 15 units, 1 reached" in out and "The most urgent is unit 6" in out
+
+
+def test_a_forecast_under_stress_says_which_stress_it_took(run, tmp_path):
+    model = sd.Accelerated(sd.GammaProcess(0.05, 5), "arrhenius", reference=80, coefficient=0.5)
+    frame = model.simulate([100, 300, 600], 6, rng=1, stress=[80, 120] * 3).to_frame()
+    saved, fleet = tmp_path / "analysis.json", tmp_path / "fleet.csv"
+    sd.analyze(sd.read(frame), 50, link="arrhenius", stress=50, effect="time").save(saved)
+    frame[frame["stress"] == 80].drop(columns="stress").to_csv(fleet, index=False)
+    assert "at stress = 50 if the file gives none" in run("predict", saved, fleet)
+    assert "run at stress = 70" in run("predict", saved, fleet, "--use-stress", 70)
