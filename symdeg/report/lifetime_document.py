@@ -10,7 +10,7 @@ import sympy as sp
 from symdeg.data.words import quoted
 from symdeg.inference.comparison import TOO_SLOW, WORSE_CLOCK, WORSE_EFFECT
 from symdeg.inference.diagnostics import contradictions
-from symdeg.inference.findings import by_stress, units_by_stress
+from symdeg.inference.findings import LEVEL, Finding, by_stress, units_by_stress
 from symdeg.inference.result import Fit
 from symdeg.models.distribution import Law
 from symdeg.models.process import derive
@@ -287,6 +287,11 @@ def _formulas(fit: Fit) -> Sequence[tuple[str, Formula]]:
     return [(title, f) for title, f in found if max(map(sp.count_ops, sp.Add.make_args(f.expr))) <= 45]
 
 
+def _verdict(finding: Finding) -> str:
+    """A small p-value is no failure if the model has the very thing that the test found."""
+    return "FAILED" if not finding.ok else "modelled" if finding.p_value < LEVEL else finding.result
+
+
 def _checks(analysis: Results) -> Section:
     paragraphs = [
         f"{_interval_name(analysis.question)} for B10, by the method {interval.method!r}: "
@@ -298,8 +303,7 @@ def _checks(analysis: Results) -> Section:
             f"This model's B10 has a relative error of {check.error:.1e} against the mpmath reference. {check.how}"
         )
     rows = [
-        [f.check, f.result if f.ok else "FAILED", "–" if np.isnan(f.p_value) else f"{f.p_value:.2g}", f.detail]
-        for f in analysis.findings
+        [f.check, _verdict(f), "–" if np.isnan(f.p_value) else f"{f.p_value:.2g}", f.detail] for f in analysis.findings
     ]
     return Section(
         "Checks of the best single model" if analysis.pooled else "Checks",

@@ -67,7 +67,7 @@ CASES = {  # the model, the units with and without readings, the last reading, w
     "Last reading missing; table left out": ("gamma", 15, 0, "before", False, 200),
     "Last reading missing; 10 more units unread": ("gamma", 15, 10, "before", True, 400),
     "Wiener, read at the moment of failure": ("wiener", 15, 0, "at", True, 400),
-    "Sudden failures, last reading missing": ("gamma+proportional-hazard", 25, 0, "before", True, 24),
+    "Sudden failures, last reading missing": ("gamma+proportional-hazard", 25, 0, "before", True, 300),
 }
 
 
@@ -97,8 +97,7 @@ def page(rows):
         f"says otherwise. They are read every {EVERY} units of time until they fail at a level of {THRESHOLD}, or "
         f"until time {END}. Of the units without readings, half have a failure time and half an interval. Coverage is "
         "that of the default 90% confidence interval, or under sudden failures of Wald's, with the Monte Carlo "
-        "error that a true 90% would have. The second design is the mistake that a table of failures corrects. The "
-        "last is costly, and has too few replications to tell 87% from 93%.\n\n"
+        "error that a true 90% would have. The second design is the mistake that a table of failures corrects.\n\n"
         + table(["Design (replications)", "Quantity", "Truth", "Mean estimate", "Coverage %", "Failed"], rows)
     )
 
