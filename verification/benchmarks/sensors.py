@@ -33,7 +33,7 @@ def run() -> list[Ratio]:
         model = sum(c * sd.GammaProcess(a, sd.laws.Gamma(k, 1)) for c, a, k in SENSORS)
         found["ours"] = [model.lifetime(x, method).ppf(SHARES) for x in THRESHOLDS]
 
-    inverted = seconds(lambda: ours("inversion"), 1)
+    inverted = seconds(lambda: ours("inversion"), 3)
     times = seconds(ours, 3), seconds(theirs, 1, warm=False)
     np.testing.assert_allclose(found["ours"], found["theirs"], rtol=1e-8)
     method = "Brent's search over mpmath's Talbot inversion with hyperu, at its default precision"
