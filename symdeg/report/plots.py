@@ -195,7 +195,7 @@ def lifetime(
     if hasattr(life, "conf_int") and times.size:
         with suppress(NotAvailableError), held_warnings():  # the numbers' own warnings are where the numbers are given
             some = shares[np.unique(np.linspace(0, shares.size - 1, 14).astype(int))]
-            low, high = life.conf_int("ppf", some, level, method, rng=rng, **_draws(life, level, method))
+            low, high = interval = life.conf_int("ppf", some, level, method, rng=rng, **_draws(life, level, method))
             high = np.minimum(high, 10 * latest)
             latest = np.nanmax(high, initial=latest)
             ax.fill_betweenx(
@@ -205,7 +205,7 @@ def lifetime(
                 color=_BLUE,
                 alpha=0.16,
                 linewidth=0,
-                label=f"{100 * level:g}% confidence interval",
+                label=f"{100 * level:g}% {'credible' if interval.method == 'credible' else 'confidence'} interval",
             )
     observed = data is not None and not data.destructive and not stress_varies(data)
     if data is not None and observed and isinstance(life.threshold, str | Real) and not isinstance(life, RemainingLife):
